@@ -1,0 +1,27 @@
+"""How every kernel is compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function, **flags: Any) -> Function:
+    """Compile `function` on first use, without the GIL, and keep the machine code on disk where that is possible."""
+    flags = {"nogil": True, "error_model": "numpy", **flags}
+    try:
+        return cast(Function, numba.njit(cache=True, **flags)(function))
+    except RuntimeError:  # Neither the install nor the home folder is writable.
+        return cast(Function, numba.njit(**flags)(function))
+
+
+def inline(function: Function) -> Function:
+    """A kernel that is copied into its callers, for the small steps of a hot loop."""
+    return kernel(function, forceinline=True)
+
+
+def vectorized(function: Function) -> Function:
+    """A kernel whose sums may be reordered, so that its loops use SIMD. NaN and infinity keep their meaning."""
+    return kernel(function, fastmath={"reassoc", "contract", "nsz", "arcp"})
