@@ -1,0 +1,1 @@
+"""Segmentation of a whole series, after Cleynen and Lebarbier."""

@@ -1,0 +1,76 @@
+"""What a segmentation returns. `dataclasses.asdict` turns it into plain data, with no NaN."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+Family = Literal["gaussian", "gaussian_variance", "trend", "poisson", "negative_binomial", "exponential", "categorical"]
+Search = Literal["functional_pruning", "dynamic_programming", "hybrid"]
+Selection = Literal["slope_heuristic", "fixed_penalty", "given_penalty", "given_segments"]
+
+
+@dataclass(frozen=True)
+class Segment:
+    """The values `start` to `end - 1`, of which `observed` are not missing. Lists have one entry per column.
+
+    `start_time` and `end_time` are the timestamps of its first and last row. `mean` and `std` are None for labels,
+    which have `shares`. Only a trend has a `slope`, per row: its line passes through `mean` at the middle row,
+    `(start + end - 1) / 2`, and `std` is the spread around it. `parameters` names those of the family's law.
+    """
+
+    start: int
+    end: int
+    observed: int
+    start_time: Any
+    end_time: Any
+    mean: list[float | None] | None
+    std: list[float | None] | None
+    slope: list[float | None] | None
+    shares: list[dict[str, float]] | None
+    parameters: list[dict[str, float]]
+
+
+@dataclass(frozen=True)
+class Change:
+    """A change before row `index`, which lies from `earliest` to `latest` (inclusive) at the asked confidence.
+
+    Per column, `size` is the step of the level in the data's units (for labels, the total variation distance), and
+    `effect` is that step in standard deviations, or None without noise. `gain` is the log-likelihood that it adds.
+    """
+
+    index: int
+    time: Any
+    earliest: int
+    latest: int
+    earliest_time: Any
+    latest_time: Any
+    size: list[float | None]
+    effect: list[float | None]
+    gain: float
+
+
+@dataclass(frozen=True)
+class Partition:
+    """The best partition into `segments` parts. `cost` is its negative log-likelihood."""
+
+    segments: int
+    cost: float
+    penalty: float
+    change_points: list[int]
+
+
+@dataclass(frozen=True)
+class Segmentation:
+    """The chosen partition, how it was chosen, and the best one for each number of segments (`curve`)."""
+
+    change_points: list[int]
+    segments: list[Segment]
+    changes: list[Change]
+    family: Family
+    search: Search
+    exact: bool
+    selection: Selection
+    cost: float
+    curve: list[Partition]
+    length: int
+    missing: int
+    notes: list[str]
