@@ -1,0 +1,91 @@
+"""Puts the features together into one ASGI application."""
+
+import asyncio
+import logging
+import signal
+import threading
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+from types import FrameType
+
+from fastapi import FastAPI
+
+from service import probes, reference
+from service.access import routes as access
+from service.access.middleware import AccessMiddleware
+from service.alarms import routes as alarms
+from service.analyses import routes as analyses
+from service.bodies import BodyMiddleware
+from service.bounds import routes as bounds
+from service.config import read_config
+from service.dashboard import routes as dashboard
+from service.events import routes as events
+from service.integrations import routes as integrations
+from service.metrics import routes as metrics
+from service.metrics.middleware import MetricsMiddleware
+from service.problems import install_handlers
+from service.rules import routes as rules
+from service.settings import Settings
+from service.storage.connection import connect, durability_warnings
+from service.streams import routes as streams
+from service.webhooks import routes as webhooks
+
+log = logging.getLogger(__name__)
+
+# Their lifespans start in this order and end in the reverse.
+_FEATURES = (access, rules, streams, alarms, integrations, webhooks, events, analyses, bounds, metrics, dashboard)
+
+
+def create_app(settings: Settings) -> FastAPI:
+    """The application. It expects a Redis at `settings.storage_url`; `driftwire serve` starts the embedded one."""
+    app = FastAPI(
+        title="driftwire",
+        summary="Watches streams of numbers and says when their behaviour changes.",
+        version=version("driftwire"),
+        lifespan=_lifespan,
+        docs_url=None,
+        redoc_url=None,
+        telemetry={"tracing": False, "metrics": False, "logs": False},
+    )
+    app.state.settings = settings
+    app.state.config = read_config(settings.config)
+    for feature in (probes, reference, *_FEATURES):
+        app.include_router(feature.router)
+    install_handlers(app)
+    reference.describe_errors(app)
+    # The last one added sees a request first.
+    app.add_middleware(BodyMiddleware, limit=settings.max_body_bytes)
+    app.add_middleware(AccessMiddleware, settings=settings)
+    app.add_middleware(MetricsMiddleware)
+    return app
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    settings: Settings = app.state.settings
+    app.state.redis = await connect(settings.storage_url, settings.redis_timeout)
+    app.state.stopping = asyncio.Event()
+    try:
+        for warning in await durability_warnings(app.state.redis):
+            log.warning(warning)
+        _set_on_signal(app.state.stopping)
+        yield
+    finally:
+        await app.state.redis.aclose()
+
+
+def _set_on_signal(stopping: asyncio.Event) -> None:
+    """The server waits for open responses before it ends the lifespan, so endless ones need to hear of it sooner."""
+    if threading.current_thread() is not threading.main_thread():
+        return
+    loop = asyncio.get_running_loop()
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+
+    def handle(number: int, frame: FrameType | None) -> None:
+        loop.call_soon_threadsafe(stopping.set)
+        if callable(previous := handlers[signal.Signals(number)]):
+            previous(number, frame)
+
+    for number in handlers:
+        signal.signal(number, handle)

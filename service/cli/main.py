@@ -1,0 +1,31 @@
+"""The `driftwire` command."""
+
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from service.cli.demo import demo
+from service.cli.detect import detect
+from service.cli.segment import segment
+from service.cli.send import send
+from service.cli.serve import serve
+from service.cli.worker import worker
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+for command in (serve, demo, send, detect, segment, worker):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"driftwire {version('driftwire')}")
+        raise typer.Exit
+
+
+@app.callback()
+def main(
+    _: Annotated[bool, typer.Option("--version", help="Print the version.", callback=_print_version)] = False,
+) -> None:
+    """Watches streams of numbers and says when their behaviour changes."""

@@ -1,0 +1,25 @@
+"""The TOML file that gives rules and webhooks at start."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+_SECTIONS = ("rules", "webhooks")
+
+
+class ConfigError(Exception):
+    """The service cannot start as it is set up. The message says what to change."""
+
+
+def read_config(path: Path | None) -> dict[str, list[dict[str, Any]]]:
+    """The file's `[[rules]]` and `[[webhooks]]` tables. Each feature checks its own."""
+    try:
+        config = tomllib.loads(path.read_text(encoding="utf-8-sig")) if path else {}
+    except (OSError, ValueError) as error:
+        raise ConfigError(f"Cannot read {path}: {error}") from error
+    for section, tables in config.items():
+        if section not in _SECTIONS:
+            raise ConfigError(f"{path}: unknown section {section!r}. The file takes [[rules]] and [[webhooks]].")
+        if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+            raise ConfigError(f"{path}: write each entry of {section} as a [[{section}]] table.")
+    return {section: config.get(section, []) for section in _SECTIONS}

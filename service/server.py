@@ -1,0 +1,98 @@
+"""Runs the application under uvicorn, with the embedded Valkey if no other Redis is given."""
+
+import gc
+import logging
+import multiprocessing
+import os
+import signal
+import socket
+import sys
+import threading
+from contextlib import ExitStack
+from functools import partial
+
+import uvicorn
+from fastapi import FastAPI
+from uvicorn.supervisors import Multiprocess
+
+from service.app import create_app
+from service.config import ConfigError
+from service.logs import configure_logs
+from service.settings import Settings
+from service.storage.embedded import EmbeddedValkey
+
+log = logging.getLogger(__name__)
+
+
+def run_server(settings: Settings) -> None:
+    """Serves until SIGINT or SIGTERM. Call it on the main thread."""
+    configure_logs(settings)
+    # uvicorn raises the signal again once it has stopped; the default action would leave Valkey running.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: sys.exit(0))
+    # Built even when workers build their own, so that a bad setting is reported once and before anything starts.
+    app = create_app(settings)
+    with ExitStack() as stack:
+        listener = stack.enter_context(_listen(settings.host, settings.port))
+        if settings.redis_url is None:
+            stack.enter_context(EmbeddedValkey(settings.data_dir))
+        host = f"[{settings.host}]" if ":" in settings.host else settings.host
+        log.info("Serving on http://%s:%d", host, listener.getsockname()[1])
+        if settings.workers > 1:
+            Multiprocess(uvicorn_config(partial(_worker_app, settings), settings), sockets=[listener]).run()
+            return
+        _spare_the_collector()
+        server = uvicorn.Server(uvicorn_config(app, settings))
+        server.run([listener])
+        if not server.started:
+            raise ConfigError("The service did not start; the log above has the cause.")
+
+
+def uvicorn_config(app: FastAPI | partial[FastAPI], settings: Settings) -> uvicorn.Config:
+    return uvicorn.Config(
+        app,
+        factory=isinstance(app, partial),
+        workers=settings.workers,
+        lifespan="on",
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        proxy_headers=False,
+        ws_max_size=settings.max_body_bytes,
+        ws_per_message_deflate=False,
+        # Longer than the 60 s of common proxies, which would otherwise reuse a connection just as it is closed.
+        timeout_keep_alive=75,
+        timeout_graceful_shutdown=settings.shutdown_timeout,
+        timeout_worker_healthcheck=60,
+    )
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        return socket.create_server((host, port), family=family, backlog=2048)
+    except OSError as error:
+        raise ConfigError(
+            f"Cannot listen on {host}:{port}: {error.strerror}. Choose another --port or --host."
+        ) from None
+
+
+def _worker_app(settings: Settings) -> FastAPI:
+    configure_logs(settings)
+    threading.Thread(target=_stop_with_parent, daemon=True).start()
+    app = create_app(settings)
+    _spare_the_collector()
+    return app
+
+
+def _stop_with_parent() -> None:
+    """A worker that outlived a killed parent would keep the port from the next start."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os.kill(os.getpid(), signal.SIGTERM)
+
+
+def _spare_the_collector() -> None:
+    """Walking the imported modules in every full collection would pause requests for a tenth of a second."""
+    gc.freeze()
+    gc.set_threshold(20_000)

@@ -1,0 +1,10 @@
+import time
+
+
+def eventually(check, timeout=60, interval=0.02):
+    """Polls until `check()` gives something true, and returns that."""
+    deadline = time.monotonic() + timeout
+    while not (result := check()):
+        assert time.monotonic() < deadline, f"still false after {timeout} s"
+        time.sleep(interval)
+    return result
