@@ -1,0 +1,41 @@
+"""A quick look at single cells, to find a table's separator and header before any column is parsed."""
+
+import re
+from typing import Literal
+
+Kind = Literal["empty", "number", "time", "text"]
+
+MISSING = frozenset(
+    {"na", "n/a", "n.a.", "<na>", "nan", "-nan", "nat", "null", "none", "nil", "missing", "undefined", "\\n"}
+    | {"-", "--", "–", "—", ".", "..", "?"}
+    | {"#n/a", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#error!"}
+)
+CURRENCIES = "$€£¥₽₹₩"
+UNIT = r"(?:[%‰]|°?[^\W\d_]{1,5}[²³]?(?:/[^\W\d_]{1,3}[²³]?)?|[°℃℉])"
+
+_DIGITS = r"(?:\d+(?:[.,]\d*)?|[.,]\d+|\d{1,3}(?:[.,'’\s]\d{2,3})*[.,'’\s]\d{3}(?:[.,]\d+)?)"
+_NUMBER = re.compile(
+    rf"[-+−(]?[{CURRENCIES}]?\s?-?{_DIGITS}(?:e[-+]?\d+)?(?:\s?[{CURRENCIES}%]|\s{UNIT})?\)?|[-+]?inf(?:inity)?", re.I
+)
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DATE = (
+    rf"\d{{1,4}}[-/.年] ?\d{{1,2}}[-/.月] ?\d{{1,4}}[日.]?|\d{{4}}[-/]\d\d?|\d\d?[-/]\d{{4}}|\d{{4}}[- ]?q[1-4]|q[1-4][- ]\d{{4}}"
+    rf"|(?:\d{{1,4}}(?:st|nd|rd|th|\.)?[-/ ]?)?{_MONTH}[-/ ]*\d{{1,4}}(?:st|nd|rd|th)?(?:,? \d{{4}})?"
+)
+_CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s?[ap]m)?(?: ?(?:z|(?-i:[A-Z]{3,4})))?(?: ?[-+]\d\d:?(?:\d\d)?)?"
+_TIME = re.compile(
+    rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?:{_DATE})(?:(?:[t_:]|,? +){_CLOCK}(?: \d{{4}})?)?"
+    rf"|(?:\d{{8}} )?{_CLOCK}|\d{{8}}[t_ ]\d{{6}}z?",
+    re.I,
+)
+
+
+def kind_of(cell: str | None) -> Kind:
+    text = (cell or "").strip()
+    if not text or text.lower() in MISSING:
+        return "empty"
+    if len(text) > 64:
+        return "text"
+    if _TIME.fullmatch(text):
+        return "time"
+    return "number" if _NUMBER.fullmatch(text) else "text"

@@ -1,0 +1,145 @@
+"""CSV and its relatives: find the separator, and cut the text into rows."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import islice, pairwise
+
+from detectors.errors import InputError
+from service.files.cells import kind_of
+from service.files.layout import Row, find_table
+from service.files.table import Reading, Table, quoted
+
+_NONE = "\x00"  # decoding leaves no NUL in the text
+_NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "none": _NONE}
+_SAMPLE_LINES = 400
+_COMMENT = re.compile(r"#(?:[ #]|$)|//")
+
+
+def read_delimited(text: str, reading: Reading) -> Table:
+    declared = re.match(r'"?sep=(.)"?[ \t,;]*\n', text, re.I)
+    if declared:
+        text = text[declared.end() - 1 :]
+    separator = _given_separator(reading) or (declared[1] if declared else _find_separator(text, reading))
+    if separator in '"\n':
+        raise InputError(f"{quoted(separator)} cannot separate cells. Set `separator=CHARACTER`.", "separator")
+    table = find_table(_rows(_lines(text, separator), separator), reading, "line")
+    return replace(table, separator=separator)
+
+
+def _given_separator(reading: Reading) -> str | None:
+    given = reading.options.separator
+    if given is not None and len(given := _NAMED.get(given, given)) != 1:
+        raise InputError("The separator must be one character, or tab, space or none.", "separator")
+    return given
+
+
+def _lines(text: str, separator: str) -> Iterator[str]:
+    """The lines, with comments blanked. NumPy and gnuplot write the header as a comment, and that one is kept."""
+    lines = (line.decode() for line in io.BytesIO(text.encode()))
+    at_top = True
+    for line, following in pairwise(_then_blank(lines)):
+        if separator == " ":
+            line = " ".join(line.split()) + "\n"
+        if line[0] in "#/" and (_COMMENT.match(line) or (at_top and separator not in line and line[1:2].islower())):
+            names = line.lstrip("#/ ")
+            line = names if at_top and _heads(names, following, separator) else "\n"
+        at_top = at_top and not line.strip()
+        yield line
+
+
+def _then_blank(lines: Iterable[str]) -> Iterator[str]:
+    yield from lines
+    yield "\n"
+
+
+def _heads(names: str, following: str, separator: str) -> bool:
+    header, cells = (line.split(None if separator == " " else separator) for line in (names, following))
+    return len(header) == len(cells) and ":" not in names and all(kind_of(cell) != "text" for cell in cells)
+
+
+def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t")
+    line = 1
+    try:
+        for cells in reader:
+            if reader.line_num > line:
+                _check_quotes(cells, line, separator)
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"Line {line} cannot be read, perhaps for an unclosed quote: {error}.", "file") from error
+
+
+def _check_quotes(cells: list[str], line: int, separator: str) -> None:
+    """A cell may hold line breaks, but one that holds whole rows comes from a stray quote."""
+    for cell in cells:
+        for inner in cell.split("\n")[1:]:
+            parts = inner.split(separator)
+            if len(parts) >= len(cells) and any(kind_of(part) in ("number", "time") for part in parts):
+                raise InputError(f"Line {line} opens a quote that is not closed, and swallows the rows below.", "file")
+
+
+def _find_separator(text: str, reading: Reading) -> str:
+    sample = [line for line in text[: 1 << 20].split("\n") if line.strip() and not _COMMENT.match(line)]
+    sample = sample[:_SAMPLE_LINES]
+    if _is_one_column_with_commas(sample, reading):
+        return _NONE
+    scores = {separator: _score(sample, separator) for separator in ("\t", ";", "|", ",", " ", _NONE)}
+    return max(scores, key=scores.__getitem__)
+
+
+def _score(sample: list[str], separator: str) -> float:
+    """How much like a table the lines are: rows of one width, made of numbers and times."""
+    if separator != _NONE and not any(separator in line for line in sample):
+        return 0
+    lines = [" ".join(line.split()) for line in sample] if separator == " " else sample
+    try:
+        rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t"))
+    except csv.Error:
+        return 0
+    if not rows:
+        return 0
+    # Later rows count for more, since titles and export details stand above the table.
+    widths = Counter(len(row) for row in rows + rows[len(rows) // 2 :])
+    width, count = widths.most_common(1)[0]
+    if (width == 1) != (separator == _NONE):
+        return 0
+    cells = list(islice((cell for row in reversed(rows) if len(row) == width for cell in row), 2000))
+    typed = sum(len(cell) + 1 for cell in cells if kind_of(cell) != "text") / sum(len(cell) + 1 for cell in cells)
+    regular = count / widths.total()
+    if separator == " ":  # spaces also stand inside labels and times
+        return typed - 0.01 if regular > 0.8 else 0
+    if separator == _NONE:
+        has_times = any(kind_of(cell) == "time" for cell in cells)
+        return 0.02 + typed * (0.98 if has_times else 0.96)
+    return 0.1 * regular + typed * (0.9 + 0.1 * regular)
+
+
+def _is_one_column_with_commas(sample: list[str], reading: Reading) -> bool:
+    """Lines such as `12,5` are one number or two."""
+    above = [line for line in sample[:5] if not re.fullmatch(r"[-\d,.\s]+", line) and kind_of(line) != "empty"]
+    numbers = [line.strip() for line in sample[len(above) :] if kind_of(line) != "empty"]
+    if not any("," in line for line in numbers) or any(kind_of(line) != "number" for line in numbers):
+        return False
+    if above:
+        return "," not in re.sub(r'".*?"|\(.*?\)|, ', "", above[-1]) and not re.fullmatch(r"\S+, \S+", above[-1])
+    if reading.options.decimal:
+        return reading.options.decimal == "comma"
+    if any("," not in line or re.search(r",0\d", line) for line in numbers):
+        return True
+    pairs = [line.split(",") for line in numbers]
+    counts_rows = all(pair[0] == str(row + (pairs[0][0] == "1")) for row, pair in enumerate(pairs))
+    padded = len({len(pair[1]) for pair in pairs}) == 1
+    if counts_rows or any(len(pair) > 2 or "." in "".join(pair) for pair in pairs):
+        return False
+    if not padded and any(len(pair[1]) > 1 and pair[1].endswith("0") for pair in pairs):
+        return False  # a program that writes 1,5 does not write 1,50
+    raise InputError(
+        f"A line such as {quoted(numbers[0])} can be one number or two, and no header says which. "
+        "Set `decimal=comma` for one column, or `separator=,` for two.",
+        "separator",
+    )

@@ -1,0 +1,153 @@
+"""Columns as numbers, however the numbers are spelled."""
+
+from functools import cached_property
+
+import polars as pl
+
+from service.files.cells import CURRENCIES, MISSING, UNIT
+from service.files.table import Reading, Table, quoted
+
+_SPELLINGS = {
+    "point": r"^[-+]?(\d*|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?([eE][-+]?\d+)?$",
+    "comma": r"^[-+]?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?([eE][-+]?\d+)?$",
+}
+_PLAIN_SIGNS = dict(zip("０１２３４５６７８９．，－＋−–", "0123456789.,-+--", strict=True))
+_BOOLEANS = {"true": 1.0, "false": 0.0}
+_SAMPLE = 2000
+
+
+class Numbers:
+    """Reads the columns of one table, which share a decimal mark."""
+
+    def __init__(self, table: Table, reading: Reading) -> None:
+        self._table = table
+        self._reading = reading
+
+    def present(self, column: pl.Series) -> pl.Series:
+        """The column with null for every spelling of a missing number."""
+        given = pl.Series([spelling.strip().lower() for spelling in self._reading.options.missing], dtype=pl.String)
+        absent = column.cast(pl.String).str.to_lowercase().is_in([*MISSING, *given])
+        if len(given):
+            absent |= column.cast(pl.Float64, strict=False).is_in(given.cast(pl.Float64, strict=False).to_list())
+        return column.set(absent.fill_null(False), None) if absent.any() else column
+
+    def is_numeric(self, column: pl.Series) -> bool:
+        """Whether the column is meant to hold numbers, even if some cells do not."""
+        if column.dtype != pl.String:
+            return column.dtype.is_numeric()
+        text = self.present(_sample(column)).drop_nulls()
+        bare = _bare(text)[0]
+        is_number = _fits(bare, "point") | _fits(bare, "comma")
+        return 2 * is_number.sum() >= len(text) > 0 or text.filter(is_number).n_unique() > 2 * max(
+            text.filter(~is_number).n_unique(), 2
+        )
+
+    def is_boolean(self, column: pl.Series) -> bool:
+        if column.dtype != pl.String:
+            return False
+        text = self.present(_sample(column)).drop_nulls()
+        return len(text) > 0 and text.str.to_lowercase().is_in(list(_BOOLEANS)).all()
+
+    def parse(self, column: pl.Series) -> pl.Series:
+        """The column as floats. A cell that is neither a number nor missing is an error."""
+        present = self.present(column)
+        if self.is_boolean(column):
+            values = present.str.to_lowercase().replace_strict(_BOOLEANS, default=None, return_dtype=pl.Float64)
+        elif column.dtype == pl.String:
+            values = self._parse_text(present)
+        else:
+            values = present.cast(pl.Float64)
+        bad = (present.is_not_null() & values.is_null()) | values.is_infinite().fill_null(False)
+        if bad.any():
+            cell = column[bad.arg_true()[0]]
+            complaint = f"is not a finite number. Mend it, or count it as missing with `missing={str(cell)[:60]}`."
+            raise self._table.cell_error(column, bad, complaint, "missing")
+        return values
+
+    def _parse_text(self, text: pl.Series) -> pl.Series:
+        values = text.cast(pl.Float64, strict=False)
+        is_plain = values.null_count() == text.null_count() and self._reading.options.decimal != "comma"
+        if is_plain and (_only(text.head(_SAMPLE), "point").any() or not text.str.contains(".", literal=True).any()):
+            return values
+        bare, units = _bare(text)
+        self._check_units(text, units)
+        mark = self._reading.options.decimal or self._decimal_mark(text, bare)
+        other = "comma" if mark == "point" else "point"
+        if (clash := _only(bare, other)).any():
+            raise self._table.cell_error(text, clash, f"does not fit a column with a decimal {mark}.", "decimal")
+        digits = bare.str.replace_all("," if mark == "point" else ".", "", literal=True).str.replace(",", ".")
+        return digits.cast(pl.Float64, strict=False).set(~_fits(bare, mark), None)
+
+    def _check_units(self, text: pl.Series, units: pl.Series) -> None:
+        """A unit can be dropped only if it is the same throughout: 900 ms is less than 2 s."""
+        if units.null_count() == len(units):
+            return
+        usual = units.drop_nulls().mode().sort()[0]
+        differs = units.ne_missing(usual) & units.is_not_null()
+        if usual not in f"{CURRENCIES}%" and 2 * units.count() < text.count():
+            differs = units.is_not_null()  # "5 k" among plain numbers
+        if differs.any():
+            raise self._table.cell_error(text, differs, "has another unit than the rest of the column.", "file")
+        self._reading.notes.append(f"The unit {quoted(usual)} in {quoted(text.name)} was dropped.")
+
+    def _decimal_mark(self, text: pl.Series, bare: pl.Series) -> str:
+        points, commas = _only(bare, "point").sum(), _only(bare, "comma").sum()
+        if points or commas:
+            return "point" if points >= commas else "comma"
+        unclear = (bare.str.contains(r"[.,]") & _fits(bare, "point")).fill_null(False)  # such as 1,234 or 1.234
+        if not unclear.any():
+            return "point"
+        example = bare.filter(unclear)[0]
+        separator = self._table.separator
+        if "." in example and separator not in (";", "\t") and self._mark_of_other_columns != "comma":
+            return "point"
+        # If every cell has the mark, a wrong choice changes the scale alone, and no change point.
+        mark = self._mark_of_other_columns
+        if mark is None and (separator == "," or (unclear.sum() == bare.count() and "." in example)):
+            mark = "point"
+        if mark is None and separator == ";" and unclear.sum() == bare.count():
+            mark = "comma"
+        if mark is None:
+            complaint = "can have a decimal mark or a thousands mark. Set `decimal=point` or `decimal=comma`."
+            raise self._table.cell_error(text, unclear, complaint, "decimal")
+        if "," in example or mark == "comma" or self._mark_of_other_columns is None:
+            other = "comma" if mark == "point" else "point"
+            self._reading.notes.append(
+                f"Numbers such as {example} in {quoted(text.name)} were read with a decimal {mark}. "
+                f"`decimal={other}` reads them the other way."
+            )
+        return mark
+
+    @cached_property
+    def _mark_of_other_columns(self) -> str | None:
+        columns = [_sample(column) for column in self._table.cells.iter_columns() if column.dtype == pl.String]
+        bare = [_bare(column)[0] for column in columns[:100] if self.is_numeric(column)]
+        marks = [mark for mark in _SPELLINGS if any(_only(column, mark).any() for column in bare)]
+        return marks[0] if len(marks) == 1 else None
+
+
+def _sample(column: pl.Series) -> pl.Series:
+    filled = column.drop_nulls()
+    return filled.gather_every(len(filled) // _SAMPLE + 1)
+
+
+def _bare(text: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """The digits, signs and marks of each cell; and its unit or currency."""
+    text = text.str.replace_many(_PLAIN_SIGNS).str.replace(r"^\((.*)\)$", "-$1").str.replace(r"^'", "")
+    parts = text.str.extract_groups(
+        rf"^(?<sign>[-+]?)(?<before>[{CURRENCIES}])?\s?(?<digits>[-+]?[0-9.,][0-9.,'’\s]*?(?:[eE][-+]?[0-9]+)?)"
+        rf"\s?(?<after>[{CURRENCIES}]|{UNIT})?$"
+    ).struct.unnest()
+    digits = parts["sign"] + parts["digits"]
+    grouped = digits.str.contains(r"^[-+]?\d{1,3}(['’\s]\d{3})+([.,]\d*)?$").fill_null(False)
+    digits = digits.str.replace_all(r"['’\s]", "").zip_with(grouped, digits)
+    return digits, parts["before"].fill_null(parts["after"])
+
+
+def _fits(bare: pl.Series, mark: str) -> pl.Series:
+    return (bare.str.contains(_SPELLINGS[mark]) & bare.str.contains(r"\d")).fill_null(False)
+
+
+def _only(bare: pl.Series, mark: str) -> pl.Series:
+    """The cells that are numbers with this decimal mark, and not with the other."""
+    return _fits(bare, mark) & ~_fits(bare, "comma" if mark == "point" else "point")
