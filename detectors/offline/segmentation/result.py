@@ -60,12 +60,16 @@ class Partition:
 
 @dataclass(frozen=True)
 class Segmentation:
-    """The chosen partition, how it was chosen, and the best one for each number of segments (`curve`)."""
+    """The chosen partition, how it was chosen, and the best one for each number of segments (`curve`).
+
+    `families` has one entry per column; `family` is their common one. `notes` are sentences for the user.
+    """
 
     change_points: list[int]
     segments: list[Segment]
     changes: list[Change]
-    family: Family
+    family: Family | Literal["mixed"]
+    families: list[Family]
     search: Search
     exact: bool
     selection: Selection

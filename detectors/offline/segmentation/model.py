@@ -1,0 +1,68 @@
+"""The cost that a column is searched with, for a family that is named."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from detectors.offline.segmentation import families, noise
+from detectors.offline.segmentation.cost import ColumnCost
+from detectors.offline.segmentation.moments import Floats
+from detectors.offline.segmentation.penalty import fixed_constant
+from detectors.offline.segmentation.result import Family
+
+
+@dataclass(frozen=True)
+class Model:
+    """`caution` multiplies the fixed penalty; `expected` is a guess of the number of segments."""
+
+    cost: ColumnCost
+    min_length: int
+    caution: float = 1.0
+    expected: int = 1
+    notes: list[str] = field(default_factory=list)
+
+
+def named_model(family: Family, values: Floats, times: Floats, size: float | None = None) -> Model:
+    present = ~np.isnan(values)
+    observed = values[present]
+    # A noise level that is estimated from few values is often too low.
+    caution, notes = 1 + 20 / len(observed), []
+    cost: ColumnCost
+    match family:
+        case "gaussian":
+            cost = families.Gaussian(values, noise.local_sigma(observed))
+        case "trend":
+            cost = families.Trend(values, noise.local_sigma(observed, times[present]), times)
+        case "gaussian_variance":
+            cost = families.GaussianVariance(values, noise.resolution(observed))
+        case "negative_binomial":
+            cost = families.NegativeBinomial(values, size or noise.negative_binomial_size(observed))
+        case "poisson":
+            cost, caution = families.Poisson(values), noise.poisson_dispersion(observed)
+            if caution > 1:
+                notes.append(f'The counts vary {caution:.2g} times as much as Poisson\'s: try "negative_binomial".')
+        case "exponential":
+            cost, caution = families.Exponential(values), noise.exponential_dispersion(observed)
+        case "categorical":
+            cost, caution = families.Categorical(values), 1.0
+    return Model(cost, cost.min_length, caution, notes=notes)
+
+
+def fixed_penalty_constant(models: list[Model], columns: list[Floats], rows: int) -> float:
+    """β·d for all the columns together. Columns whose noise is correlated count as fewer, noisier ones."""
+    parameters = sum(model.cost.parameters for model in models)
+    overlap = 1.0
+    if len(columns) > 1:
+        overlap = _overlap(np.array(columns))
+    return max(model.caution for model in models) * overlap * fixed_constant(rows, max(1.0, parameters / overlap))
+
+
+def _overlap(columns: Floats) -> float:
+    """The scale of the chi-square law that matches a sum of correlated squares (Satterthwaite): Σλ²/Σλ."""
+    steps = np.nan_to_num(np.diff(columns))
+    # Clipped, so that a change which the columns share does not pass for correlation.
+    limit = np.maximum(np.quantile(np.abs(steps), 0.9, axis=1, keepdims=True), 1e-300)
+    steps = np.clip(steps, -limit, limit) / limit
+    steps /= np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), 1e-300)
+    by_chance = 1.5 * (len(steps) - 1) / steps.shape[1]
+    return max(1.0, float(np.sum((steps @ steps.T) ** 2)) / len(steps) - by_chance)

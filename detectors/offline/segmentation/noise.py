@@ -1,0 +1,127 @@
+"""Measures of noise that changes hardly disturb, because they compare neighbours. Values are not missing here."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+from scipy.special import betaln, gammaln
+
+from detectors.offline.segmentation.moments import Floats
+
+EPSILON = float(np.finfo(np.float64).eps)
+# Three quarters of a Gaussian's values lie within this many standard deviations.
+UPPER_QUARTILE = 1.1503
+OUTLIER_SIGMAS = 4
+
+
+def rounding_error(values: Floats, accumulated: bool = False) -> float:
+    """What floating point alone can do to these values; `accumulated`, to a counter that adds up its steps."""
+    sizes = np.abs(values)
+    error = max(4 * EPSILON * float(np.median(sizes)), 1e-100 * float(sizes.max()))
+    if accumulated:
+        low, high = np.quantile(values, [0.02, 0.98])
+        error += EPSILON * float(high - low) * (10 + len(values) ** 1.5 / 10)
+    return error or 1e-300
+
+
+def local_sigma(values: Floats, times: Floats | None = None) -> float:
+    """The noise around a level or, with `times`, around a line (Gasser et al.'s pseudo-residuals)."""
+    floor = rounding_error(values, accumulated=times is not None)
+    steps = np.diff(values)
+    if times is None:
+        errors, reach = np.abs(steps) / math.sqrt(2), 1
+    else:
+        gaps = np.diff(times)
+        share = gaps[:-1] / (gaps[:-1] + gaps[1:])
+        errors, reach = np.abs((1 - share) * steps[:-1] - share * steps[1:]) / np.sqrt(2 - 2 * share * (1 - share)), 2
+    moved = errors > floor
+    if not moved.any():
+        return floor
+    # One change disturbs `reach` errors in a row. Noise disturbs more.
+    if moved.mean() <= 0.5 and np.convolve(moved, np.ones(reach + 1)).max() <= reach:
+        return max(floor, float(errors[moved].min()) / 100)
+    typical = max(float(np.quantile(errors, 0.75, method="lower")) / UPPER_QUARTILE, float(errors[moved].min()))
+    return max(floor, typical * math.sqrt(np.mean((errors[errors <= 4 * typical] / typical) ** 2)))
+
+
+def resolution(values: Floats) -> float:
+    """The least standard deviation to believe in: that of rounding to the values' step, if they have one."""
+    distinct = np.unique(values)
+    step = float(np.median(np.diff(distinct))) if 1 < len(distinct) < len(values) else 0.0
+    moves = np.abs(np.diff(values))
+    quiet = float(np.quantile(moves[moves > 0], 0.1)) if moves.any() else 0.0
+    return max(min(step, quiet) / math.sqrt(12), quiet / 100, rounding_error(values))
+
+
+def _pairs(values: Floats) -> tuple[Floats, Floats]:
+    """Neighbours that are not both 0."""
+    first, second = values[:-1], values[1:]
+    return first[first + second > 0], second[first + second > 0]
+
+
+def poisson_dispersion(values: Floats) -> float:
+    """The variance of counts over their mean, or 1 if it is not clearly above that."""
+    first, second = _pairs(values)
+    if not len(first):
+        return 1.0
+    terms = (first - second) ** 2 / (first + second)
+    dispersion = float(np.minimum(terms, 12 * max(1.0, float(np.quantile(terms, 0.7)))).mean())
+    return dispersion if dispersion > 1 + 4 / math.sqrt(len(terms)) else 1.0
+
+
+def exponential_dispersion(values: Floats) -> float:
+    """The variance of positive values over their squared mean, or 1 if it is not clearly above that."""
+    first, second = _pairs(values)
+    if not len(first):
+        return 1.0
+    # This is 1/(2k + 1) for a gamma law of shape k, whatever its scale.
+    contrast = min(float(np.mean(((first - second) / (first + second)) ** 2)), 0.95)
+    dispersion = 2 * contrast / (1 - contrast)
+    return dispersion if dispersion > 1 + 4 / math.sqrt(len(first)) else 1.0
+
+
+def negative_binomial_size(values: Floats) -> float:
+    """The likeliest size, given the sum of each two neighbours: their law is then beta-binomial, whatever the mean."""
+    first, second = _pairs(values)
+    every = len(first) // 4000 + 1
+    pairs, repeats = np.unique(first[::every] + 1j * second[::every], return_counts=True)
+    a, b = pairs.real, pairs.imag
+    sizes = np.geomspace(1e6, 1e-2, 65)[:, None]
+    ways = gammaln(a + b + 1) - gammaln(a + 1) - gammaln(b + 1)
+    likelihood = ways + betaln(a + sizes, b + sizes) - betaln(sizes, sizes)
+    # A few pairs straddle a change and may be split in any way.
+    likelihood = np.logaddexp(likelihood, np.log(0.01 / (a + b + 1)))
+    return float(sizes[np.argmax(likelihood @ repeats), 0])
+
+
+def clip_outliers(values: Floats, shortest: int) -> Floats:
+    """Pull excursions of fewer than `shortest` values towards the running median (Hampel's filter). Steps stay."""
+    centre = ndimage.median_filter(values, 2 * shortest - 1, mode="mirror")
+    excess = np.abs(values - centre)
+    steps = np.abs(np.diff(values, prepend=values[1])) / (UPPER_QUARTILE * math.sqrt(2))
+    nearby = ndimage.percentile_filter(steps, 75, min(41, len(steps)), mode="mirror")
+    overall = float(np.quantile(steps, 0.75))
+    if overall == 0 and np.count_nonzero(excess) >= 5:
+        # Mostly equal values with events among them: the events are the noise.
+        overall = float(np.median(excess[excess > 0])) / 2
+    limit = OUTLIER_SIGMAS * np.maximum(nearby, overall)
+    return np.clip(values, centre - limit, centre + limit)
+
+
+def autoregression(residuals: Floats, most: int) -> tuple[Floats, float]:
+    """The coefficients (by Burg's method, their number by BIC) and the share of the variance that they leave."""
+    forward, backward = residuals[1:], residuals[:-1]
+    coefficients, left = np.zeros(0), 1.0
+    best, least = (coefficients, left), 0.0
+    for order in range(1, most + 1):
+        power = float(forward @ forward + backward @ backward)
+        if power <= 0:
+            break
+        reflection = min(max(2 * float(forward @ backward) / power, -1 + 1e-9), 1 - 1e-9)
+        coefficients = np.append(coefficients - reflection * coefficients[::-1], reflection)
+        left *= 1 - reflection**2
+        score = len(residuals) * math.log(left) + order * math.log(len(residuals))
+        if score < least:
+            best, least = (coefficients, left), score
+        forward, backward = (forward - reflection * backward)[1:], (backward - reflection * forward)[:-1]
+    return best
