@@ -5,26 +5,29 @@ from typing import Literal
 
 Kind = Literal["empty", "number", "time", "text"]
 
-MISSING = frozenset(
+SHEET_ERRORS = frozenset({"#n/a", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#error!"})
+MISSING = SHEET_ERRORS.union(
     {"na", "n/a", "n.a.", "<na>", "nan", "-nan", "nat", "null", "none", "nil", "missing", "undefined", "\\n"}
     | {"-", "--", "–", "—", ".", "..", "?"}
-    | {"#n/a", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#error!"}
 )
+PLAIN_SIGNS = dict(zip("０１２３４５６７８９．，－＋−–", "0123456789.,-+--", strict=True))
 CURRENCIES = "$€£¥₽₹₩"
 UNIT = r"(?:[%‰]|°?[^\W\d_]{1,5}[²³]?(?:/[^\W\d_]{1,3}[²³]?)?|[°℃℉])"
 
+_TO_PLAIN_SIGNS = str.maketrans(PLAIN_SIGNS)
 _DIGITS = r"(?:\d+(?:[.,]\d*)?|[.,]\d+|\d{1,3}(?:[.,'’\s]\d{2,3})*[.,'’\s]\d{3}(?:[.,]\d+)?)"
 _NUMBER = re.compile(
-    rf"[-+−(]?[{CURRENCIES}]?\s?-?{_DIGITS}(?:e[-+]?\d+)?(?:\s?[{CURRENCIES}%]|\s{UNIT})?\)?|[-+]?inf(?:inity)?", re.I
+    rf"[-+(]?[{CURRENCIES}]?\s?-?{_DIGITS}(?:e[-+]?\d+)?(?:\s?[{CURRENCIES}%]|\s{UNIT})?[-)]?|[-+]?inf(?:inity)?", re.I
 )
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = (
-    rf"\d{{1,4}}[-/.年] ?\d{{1,2}}[-/.月] ?\d{{1,4}}[日.]?|\d{{4}}[-/]\d\d?|\d\d?[-/]\d{{4}}|\d{{4}}[- ]?q[1-4]|q[1-4][- ]\d{{4}}"
+    rf"\d{{1,4}}[-/.年] ?\d{{1,2}}[-/.月] ?\d{{1,4}}[日.]?|\d{{4}}[-/]\d\d?|\d\d?[-/]\d{{4}}"
+    rf"|\d{{4}}[- ]?q[1-4]|q[1-4][- ]\d{{4}}|\d{{4}}m\d\d?"
     rf"|(?:\d{{1,4}}(?:st|nd|rd|th|\.)?[-/ ]?)?{_MONTH}[-/ ]*\d{{1,4}}(?:st|nd|rd|th)?(?:,? \d{{4}})?"
 )
 _CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s?[ap]m)?(?: ?(?:z|(?-i:[A-Z]{3,4})))?(?: ?[-+]\d\d:?(?:\d\d)?)?"
 _TIME = re.compile(
-    rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?:{_DATE})(?:(?:[t_:]|,? +){_CLOCK}(?: \d{{4}})?)?"
+    rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?:{_DATE})(?:(?:[t_:]|,? +){_CLOCK}(?: \d{{4}}| utc)?)?"
     rf"|(?:\d{{8}} )?{_CLOCK}|\d{{8}}[t_ ]\d{{6}}z?",
     re.I,
 )
@@ -38,4 +41,4 @@ def kind_of(cell: str | None) -> Kind:
         return "text"
     if _TIME.fullmatch(text):
         return "time"
-    return "number" if _NUMBER.fullmatch(text) else "text"
+    return "number" if _NUMBER.fullmatch(text.translate(_TO_PLAIN_SIGNS)) else "text"

@@ -63,7 +63,7 @@ def _holds_dates(column: pl.Series, table: Table, reading: Reading) -> bool:
     if spelling is None or (spelling == "excel" and not is_named):
         return False
     # "time" can also be how long something took.
-    return (is_named and name != "time" and spelling != "excel") or _runs_one_way(column, repeats=True)
+    return (is_named and name != "time") or _runs_one_way(column, repeats=True)
 
 
 def _holds_clock(column: pl.Series, dates: pl.Series) -> bool:
@@ -157,9 +157,15 @@ def _role(column: pl.Series, numbers: Numbers, is_first: bool) -> str:
         return "time" if is_time else "constant text" if column.n_unique() == 1 < len(column) else "text"
     if _ANNOTATION.fullmatch(name):
         return "annotation"
-    counts_by_one = is_first and len(column) > 2 and _numbers(column).diff().abs().drop_nulls().eq(1).all()
-    runs = (counts_by_one or _COUNTER_NAME.fullmatch(name)) and _runs_one_way(column)
+    runs = (_COUNTER_NAME.fullmatch(name) or _counts_rows(column, is_first)) and _runs_one_way(column)
     return "row number" if runs or _ROW_NAME.fullmatch(name) else "measurement"
+
+
+def _counts_rows(column: pl.Series, is_first: bool) -> bool:
+    head = _numbers(column.head(2000))
+    if len(head) < 3 or head[0] % 1 or not (is_first or head[0] in (0, 1)):
+        return False
+    return (head.diff().abs() == 1).sum() >= 0.9 * (len(head) - 1)
 
 
 def refuse_mixed_series(table: Table, times: pl.Series, taken: list[str], numbers: Numbers) -> None:

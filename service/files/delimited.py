@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise
 
 from detectors.errors import InputError
 from service.files.cells import kind_of
@@ -44,6 +44,8 @@ def _lines(text: str, separator: str) -> Iterator[str]:
     for line, following in pairwise(_then_blank(lines)):
         if separator == " ":
             line = " ".join(line.split()) + "\n"
+        elif separator == _NONE and line == '""\n':
+            line = "#N/A\n"  # not an empty row: this is how pandas writes a missing value in a single column
         if line[0] in "#/" and (_COMMENT.match(line) or (at_top and separator not in line and line[1:2].islower())):
             names = line.lstrip("#/ ")
             line = names if at_top and _heads(names, following, separator) else "\n"
@@ -93,7 +95,7 @@ def _find_separator(text: str, reading: Reading) -> str:
 
 
 def _score(sample: list[str], separator: str) -> float:
-    """How much like a table the lines are: rows of one width, made of numbers and times."""
+    """How much like a table the lines are: rows of one width, made of numbers and times, below a header."""
     if separator != _NONE and not any(separator in line for line in sample):
         return 0
     lines = [" ".join(line.split()) for line in sample] if separator == " " else sample
@@ -108,15 +110,16 @@ def _score(sample: list[str], separator: str) -> float:
     width, count = widths.most_common(1)[0]
     if (width == 1) != (separator == _NONE):
         return 0
-    cells = list(islice((cell for row in reversed(rows) if len(row) == width for cell in row), 2000))
+    body = [row for row in rows[len(rows) // 2 :] if len(row) == width] or rows
+    cells = list(islice(chain.from_iterable(body), 2000))
     typed = sum(len(cell) + 1 for cell in cells if kind_of(cell) != "text") / sum(len(cell) + 1 for cell in cells)
     regular = count / widths.total()
+    has_header = any(len(row) == width and {"number", "time"}.isdisjoint(map(kind_of, row)) for row in rows[:20])
     if separator == " ":  # spaces also stand inside labels and times
-        return typed - 0.01 if regular > 0.8 else 0
+        return typed - 0.01 + 0.3 * has_header if regular > 0.8 and typed and kind_of(lines[-1]) != "time" else 0
     if separator == _NONE:
-        has_times = any(kind_of(cell) == "time" for cell in cells)
-        return 0.02 + typed * (0.98 if has_times else 0.96)
-    return 0.1 * regular + typed * (0.9 + 0.1 * regular)
+        return 0.02 + typed * (0.96 + 0.3 * has_header)
+    return 0.1 * regular + typed * (0.9 + 0.1 * regular) + 0.3 * has_header
 
 
 def _is_one_column_with_commas(sample: list[str], reading: Reading) -> bool:
@@ -125,6 +128,8 @@ def _is_one_column_with_commas(sample: list[str], reading: Reading) -> bool:
     numbers = [line.strip() for line in sample[len(above) :] if kind_of(line) != "empty"]
     if not any("," in line for line in numbers) or any(kind_of(line) != "number" for line in numbers):
         return False
+    if reading.options.header_row and not above:
+        above = sample[:1]
     if above:
         return "," not in re.sub(r'".*?"|\(.*?\)|, ', "", above[-1]) and not re.fullmatch(r"\S+, \S+", above[-1])
     if reading.options.decimal:

@@ -118,10 +118,15 @@ def _columns(node: dict[str, Any]) -> dict[str, list[Any]]:
             return {"index": keys} | {name: [column.get(key) for key in keys] for name, column in node.items()}
     lists = {name: value for name, value in node.items() if isinstance(value, list) and value}
     longest = max(map(len, lists.values()), default=0)
-    columns = {name: value for name, value in lists.items() if 2 * len(value) > longest}
+    # A short list of words beside the columns is a remark on them, such as their tags or units.
+    columns = {name: value for name, value in lists.items() if 2 * len(value) > longest or _is_data(value[0])}
     holds_records = any(isinstance(value[0], dict) for value in columns.values())
     beside_objects = any(isinstance(value, dict) and _holds_list(value, longest) for value in node.values())
     return {} if holds_records or beside_objects else columns
+
+
+def _is_data(value: Any) -> bool:
+    return kind_of(cell_text(value)) in ("number", "time")
 
 
 def _holds_list(node: dict[str, Any], longer_than: int) -> bool:

@@ -82,7 +82,7 @@ def _first_data_row(head: list[Row], may_have_header: bool) -> int:
         is_header = len(rows[i]) >= width and all(kind_of(_cell(rows[i], column)) == "text" for column in kinds)
         if is_header and width > 1 and head[i][0] > head[i - 1][0] + 1 and rows[i] not in rows[:start]:
             return i + _first_data_row(head[i:], may_have_header)
-    while start and _is_missing_row(rows[start - 1]):
+    while start and (_is_missing_row(rows[start - 1]) or _is_spoilt_data(rows[:start], kinds, width)):
         start -= 1
     return start
 
@@ -110,6 +110,18 @@ def _is_data(row: list[str], kinds: dict[int, Kind], width: int) -> bool:
     return ("time", "time") in found or sum(a == b for a, b in found) > sum(a == "text" for a, _ in found)
 
 
+def _is_spoilt_data(rows: list[list[str]], kinds: dict[int, Kind], width: int) -> bool:
+    """Whether the last row is data with a bad cell, which must not push the header above it aside."""
+    *above, row = rows
+    if not any(
+        len(other) == width and all(kind_of(_cell(other, column)) == "text" for column in kinds) for other in above
+    ):
+        return False
+    if width == 1:
+        return re.search(r"(^|[\s<>~])-?\d+([.,]\d+)?\W?$", row[0]) is not None  # "about 5.2", but not "PM2.5"
+    return any(kind_of(_cell(row, column)) == kind for column, kind in kinds.items())
+
+
 def _is_missing_row(row: list[str]) -> bool:
     # A row of dashes below the header stands for "no unit".
     return all(kind_of(cell) == "empty" for cell in row) and not any("-" in cell for cell in row)
@@ -130,7 +142,8 @@ def _best_header(above: list[Row]) -> Row:
         names = {cell.strip() for cell in above[position][1]} - {""}
         follows_a_row = position > 0 and above[position - 1][0] == above[position][0] - 1
         has_symbol = any(re.search(r"[\[(/°%]|^-|^units?$", name) for name in names)
-        is_units = follows_a_row and has_symbol and all(_UNITS.fullmatch(name) for name in names)
+        are_short = len(names) > 1 and all(len(name) <= 3 for name in names)
+        is_units = follows_a_row and (has_symbol or are_short) and all(_UNITS.fullmatch(name) for name in names)
         return len(names), not is_units, position
 
     return above[max(range(len(above)), key=merit)]

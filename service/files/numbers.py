@@ -4,14 +4,13 @@ from functools import cached_property
 
 import polars as pl
 
-from service.files.cells import CURRENCIES, MISSING, UNIT
+from service.files.cells import CURRENCIES, MISSING, PLAIN_SIGNS, UNIT
 from service.files.table import Reading, Table, quoted
 
 _SPELLINGS = {
     "point": r"^[-+]?(\d*|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?([eE][-+]?\d+)?$",
     "comma": r"^[-+]?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?([eE][-+]?\d+)?$",
 }
-_PLAIN_SIGNS = dict(zip("０１２３４５６７８９．，－＋−–", "0123456789.,-+--", strict=True))
 _BOOLEANS = {"true": 1.0, "false": 0.0}
 _SAMPLE = 2000
 
@@ -133,7 +132,8 @@ def _sample(column: pl.Series) -> pl.Series:
 
 def _bare(text: pl.Series) -> tuple[pl.Series, pl.Series]:
     """The digits, signs and marks of each cell; and its unit or currency."""
-    text = text.str.replace_many(_PLAIN_SIGNS).str.replace(r"^\((.*)\)$", "-$1").str.replace(r"^'", "")
+    text = text.str.replace_many(PLAIN_SIGNS).str.strip_prefix("'")
+    text = text.str.replace(r"^\((.*)\)$|^(.*)-$", "-$1$2")  # how accountants write a negative number
     parts = text.str.extract_groups(
         rf"^(?<sign>[-+]?)(?<before>[{CURRENCIES}])?\s?(?<digits>[-+]?[0-9.,][0-9.,'’\s]*?(?:[eE][-+]?[0-9]+)?)"
         rf"\s?(?<after>[{CURRENCIES}]|{UNIT})?$"

@@ -7,6 +7,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from detectors.errors import InputError
+from service.files.cells import SHEET_ERRORS
 from service.files.columns import choose_time_columns, choose_value_columns, find_countdown, refuse_mixed_series
 from service.files.delimited import read_delimited
 from service.files.documents import read_json
@@ -129,8 +130,9 @@ def _values(
             continue
         if len(columns) > 1:
             raise InputError(f"{quoted(column.name)} holds text. A column of labels must be read alone.", "column")
-        absent = set(reading.options.missing)
-        return [None if label in absent else label for label in column.str.normalize("NFC")]
+        # "none" and "NA" can be labels in earnest.
+        absent = column.is_in(reading.options.missing) | column.str.to_lowercase().is_in(list(SHEET_ERRORS))
+        return column.set(absent.fill_null(False), None).str.normalize("NFC").to_list()
     values = np.column_stack([numbers.parse(column).to_numpy() for column in columns])
     missing = int(np.isnan(values).sum())
     if missing == values.size:

@@ -60,7 +60,7 @@ class Table:
 def numbered(columns: list[pl.Series]) -> Table:
     """A table of equally long columns whose rows are counted from 1."""
     names = unique_names(column.name for column in columns)
-    cells = pl.DataFrame({name: trimmed(column) for name, column in zip(names, columns, strict=True)})
+    cells = pl.DataFrame({name: trimmed(column.alias(name)) for name, column in zip(names, columns, strict=True)})
     return Table(cells, pl.int_range(1, cells.height + 1, eager=True))
 
 
@@ -74,7 +74,7 @@ def unique_names(names: Iterable[str | None]) -> list[str]:
     taken: dict[str, None] = {}
     for position, given in enumerate(names, 1):
         name = unicodedata.normalize("NFC", " ".join((given or "").split())) or f"column {position}"
-        while name in taken:
+        while name in taken or re.fullmatch(r"\^.*\$|\*", name):  # Polars would take these for patterns
             name = f"{name} ({position})"
         taken[name] = None
     return list(taken)

@@ -59,6 +59,9 @@ def numeric_format(column: pl.Series) -> str | None:
 
 def time_text(column: pl.Series) -> pl.Series:
     text = column.cast(pl.String).str.replace(r"^(\d+)\.0$", "$1")
+    grouped = text.str.contains(r"^\d{1,3}([,.\s]\d{3}){2,}$").fill_null(False)  # a spreadsheet took it for an amount
+    if grouped.any():
+        text = text.str.replace_all(r"\D", "").zip_with(grouped, text)
     return text.set(text.str.to_lowercase().is_in(list(MISSING)).fill_null(False), None)
 
 
@@ -78,14 +81,15 @@ def _joined(columns: list[pl.Series], reading: Reading) -> pl.Series:
     if reading.options.time_format:
         joined = pl.select(pl.concat_str(texts, separator=" ")).to_series()
     elif tuple(plain(text.name) for text in texts) == CALENDAR_FIELDS[: len(texts)]:
-        fields = [text.str.zfill(2) for text in texts] + ["", "01", "01", "00", "00", "00"][len(texts) :]
-        joined = fields[0] + "-" + fields[1] + "-" + fields[2] + " " + fields[3] + ":" + fields[4] + ":" + fields[5]
+        fields = [pl.lit(text.str.zfill(2)) for text in texts]
+        fields += [pl.lit(start) for start in ("", "01", "01", "00", "00", "00")[len(texts) :]]
+        joined = pl.select(pl.format("{}-{}-{} {}:{}:{}", *fields)).to_series()
     elif len(texts) == 2:
         day = texts[0].fill_null(strategy="forward").set(texts[1].is_null() & texts[0].is_null(), None)
         joined = day.str.replace(r"[T ]00:00:00(\.0+)?$", "") + (" " + _clock_text(texts[1])).fill_null("")
     else:
         raise InputError("To join more than a date and a time of day, set `time_format=PATTERN`.", "time_format")
-    return joined.alias(" + ".join(text.name for text in texts))
+    return joined.alias(" + ".join(text.name for text in texts).lstrip("^"))
 
 
 def _clock_text(text: pl.Series) -> pl.Series:
