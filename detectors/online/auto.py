@@ -1,0 +1,106 @@
+"""`auto`, the default: the largest log-likelihood ratio for a new level or spread in any one dimension."""
+
+import math
+from typing import Annotated, Any, Literal, Unpack
+
+import numpy as np
+from pydantic import Field
+
+from detectors.jit import kernel
+from detectors.online import thresholds
+from detectors.online.describe import Suspect
+from detectors.online.numeric import NumericDetector
+from detectors.online.options import CommonOptions
+from detectors.online.preprocess import LEVEL_TRUST, SCORE, SPREAD_TRUST
+from detectors.online.state import require
+
+# The alternatives N(mean, std²) to a score's N(0, 1). Each has a CUSUM, which is exact over all change times at once.
+SHIFTS = (0.3, 0.55, 1.0, 1.8)
+SPREADS = (0.1, 0.3, 0.5, 0.72, 1.3, 1.6, 2.0, 2.5)
+MEANS = np.array([*SHIFTS, *(-shift for shift in SHIFTS), *(0.0 for _ in SPREADS)])
+STDS = np.array([*(1.0 for _ in 2 * SHIFTS), *SPREADS])
+ALTERNATIVES = len(MEANS)
+LEVELS = 2 * len(SHIFTS)
+
+# The log-likelihood ratio of a score z is CONSTANT + LINEAR·z + QUADRATIC·z².
+CONSTANT = -np.log(STDS) - 0.5 * (MEANS / STDS) ** 2
+LINEAR = MEANS / STDS**2
+QUADRATIC = 0.5 - 0.5 / STDS**2
+# Drastic alternatives get many more tries at a false alarm, and have evidence to spare when true: they start behind.
+HANDICAP = np.array([0.0, 0.0, 0.3, 1.2, 0.0, 0.0, 0.3, 1.2, 2.0, 1.5, 0.5, 0.3, 0.3, 0.5, 0.8, 1.5])
+
+SUMS, LAGS, SUMMARY = range(3)
+BEST, WATCHED = range(2)
+
+
+class AutoOptions(CommonOptions, total=False):
+    method: Annotated[Literal["auto"], Field(default="auto")]
+
+
+@kernel
+def _scan(banks: np.ndarray, scored: np.ndarray, threshold: float, statistics: np.ndarray) -> int:
+    """Page's recursion W ← max(0, W + log-likelihood ratio), for each dimension and alternative."""
+    for row in range(len(scored)):
+        best, watched = 0.0, 0.0
+        for d in range(len(banks)):
+            z = scored[row, d, SCORE]
+            if not math.isnan(z):
+                level_trust, spread_trust = scored[row, d, LEVEL_TRUST], scored[row, d, SPREAD_TRUST]
+                largest = 0.0
+                for k in range(ALTERNATIVES):
+                    ratio = CONSTANT[k] + z * (LINEAR[k] + z * QUADRATIC[k])
+                    total = banks[d, SUMS, k] + ratio * (level_trust if k < LEVELS else spread_trust)
+                    banks[d, SUMS, k] = total if total > 0.0 else 0.0
+                    banks[d, LAGS, k] = banks[d, LAGS, k] + 1.0 if total > 0.0 else 0.0
+                for k in range(ALTERNATIVES):
+                    largest = max(largest, banks[d, SUMS, k] - HANDICAP[k])
+                banks[d, SUMMARY, WATCHED] = 1.0 if level_trust > 0.0 else 0.0
+                banks[d, SUMMARY, BEST] = largest * banks[d, SUMMARY, WATCHED]
+            best = max(best, banks[d, SUMMARY, BEST])
+            watched += banks[d, SUMMARY, WATCHED]
+        # A CUSUM's false alarms fall as exp(-threshold), so this makes one threshold right for any number of dimensions.
+        statistics[row] = max(best - math.log(watched), 0.0) if watched > 1.0 else best
+        if statistics[row] > threshold:
+            return row
+    return -1
+
+
+class Auto(NumericDetector):
+    """The fast default.
+
+    >>> values = np.random.default_rng(1).normal(size=600) + np.repeat([0, 5], 300)
+    >>> [(alarm.change_index, alarm.kind, alarm.direction) for alarm in Auto(arl=10_000).update(values)]
+    [(300, 'level', 'up')]
+    """
+
+    method = "auto"
+    Options = AutoOptions
+
+    def __init__(self, dimensions: int = 1, **options: Unpack[AutoOptions]) -> None:
+        super().__init__(dimensions, options)
+        self._banks = np.zeros((self.dimensions, 3, ALTERNATIVES))
+
+    @property
+    def tick_cost(self) -> float:
+        return 1.5e-7 * self.dimensions
+
+    def _scan(self, scored: np.ndarray, threshold: float, statistics: np.ndarray) -> int:
+        return _scan(self._banks, scored, threshold, statistics)
+
+    def _suspect(self) -> Suspect:
+        dimension = int(self._banks[:, SUMMARY, BEST].argmax())
+        alternative = int((self._banks[dimension, SUMS] - HANDICAP).argmax())
+        return Suspect(int(self._banks[dimension, LAGS, alternative]), dimension)
+
+    def _restart(self) -> None:
+        self._banks[:] = 0.0
+
+    def _null_key(self) -> str:
+        return thresholds.key(self.options, 1)
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        return super()._arrays() | {"banks": self._banks}
+
+    def _resume(self, notes: dict[str, Any]) -> None:
+        super()._resume(notes)
+        require(np.isfinite(self._banks) & (self._banks >= 0), "sums")

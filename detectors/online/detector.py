@@ -1,0 +1,133 @@
+"""The interface of every online method."""
+
+import abc
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from detectors.errors import InputError
+from detectors.online import state, thresholds
+from detectors.online.alarm import Alarm
+from detectors.online.options import MOST_DIMENSIONS, checked
+
+
+class Detector(abc.ABC):
+    """Watches one stream. Results depend on the values and the seed alone, not on batch sizes or dumps in between."""
+
+    method: ClassVar[str]
+    Options: ClassVar[type]
+    most_dimensions: ClassVar[int] = MOST_DIMENSIONS
+
+    def __init__(self, dimensions: int, options: Mapping[str, Any]) -> None:
+        if isinstance(dimensions, bool) or not isinstance(dimensions, int | np.integer):
+            raise InputError("dimensions must be a whole number", "dimensions")
+        if not 1 <= dimensions <= self.most_dimensions:
+            raise InputError(f"{self.method} takes 1 to {self.most_dimensions} dimensions", "dimensions")
+        self.dimensions = int(dimensions)
+        self.options = checked(self.Options, options)
+        self.next_index = 0
+        self.statistic = 0.0
+        self.threshold: float | None = self.options["threshold"]
+        self._curve: thresholds.Curve | None = None
+        if self.threshold is None and (curve := thresholds.known(self._null_key())):
+            self.use_curve(curve)
+
+    def update(self, values: Any) -> list[Alarm]:
+        """Take a number, or an array of shape (n,) or (n, dimensions). On an error nothing is applied."""
+        return self.trace(values)[0]
+
+    @abc.abstractmethod
+    def trace(self, values: Any) -> tuple[list[Alarm], np.ndarray]:
+        """Like `update`, and also return the statistic after each observation."""
+
+    def dump(self) -> bytes:
+        """The whole state, for `detectors.load`."""
+        header = {
+            "options": self.options,
+            "dimensions": self.dimensions,
+            "next_index": self.next_index,
+            "statistic": self.statistic,
+            "curve": self._curve,
+            "notes": self._notes(),
+        }
+        return state.encode(header, self._arrays())
+
+    def retune(self, arl: float | None = None, period: int | None = None) -> None:
+        """Change the run length or the period from the next observation on, and keep all that was learned."""
+        if arl is not None and self.options["threshold"] is not None:
+            raise InputError("this detector has a fixed threshold, and takes no arl", "arl")
+        changes = {name: value for name, value in (("arl", arl), ("period", period)) if value is not None}
+        self.options = checked(self.Options, self.options | changes)
+        if self._curve:
+            self.use_curve(self._curve)
+
+    @property
+    def warmup(self) -> int:
+        return int(self.options["warmup"])
+
+    @property
+    @abc.abstractmethod
+    def warmup_remaining(self) -> int:
+        """Observations until the detector watches; it learns for a while after each alarm too."""
+
+    @property
+    def period(self) -> int | None:
+        """The length of the cycle, given or found."""
+        return None
+
+    @property
+    def takes_labels(self) -> bool:
+        return False
+
+    @property
+    @abc.abstractmethod
+    def tick_cost(self) -> float:
+        """Roughly the seconds that an observation takes, from the options alone."""
+
+    @property
+    def pending_simulation(self) -> str | None:
+        """The name of the simulation that the threshold waits for, if any. `update` runs it when it has to."""
+        return self._null_key() if self.threshold is None else None
+
+    def use_curve(self, curve: thresholds.Curve) -> None:
+        """Take the threshold from the result of `thresholds.simulate`."""
+        self._curve = thresholds.checked_curve(curve)
+        if self.options["threshold"] is None:
+            self.threshold = thresholds.threshold_for(self._curve, self.options["arl"])
+
+    def _ready_threshold(self) -> float:
+        if self.threshold is None:
+            self.use_curve(thresholds.simulate(self.options, self.dimensions))
+        assert self.threshold is not None
+        return self.threshold
+
+    def _null_key(self) -> str:
+        """Names all that the statistic's distribution depends on while nothing changes."""
+        return thresholds.key(self.options, self.dimensions)
+
+    def _null_values(self, generator: np.random.Generator, count: int) -> Any:
+        """Change-free observations on which to simulate the threshold."""
+        return generator.standard_normal((count, self.dimensions))
+
+    @abc.abstractmethod
+    def _arrays(self) -> dict[str, np.ndarray]:
+        """The arrays that hold the state. Their shapes follow from the options; loading writes into them."""
+
+    def _notes(self) -> dict[str, Any]:
+        """State that is not in arrays, as JSON."""
+        return {}
+
+    @abc.abstractmethod
+    def _resume(self, notes: dict[str, Any]) -> None:
+        """After loading: take the notes back, and `state.require` all that a kernel's indexing relies on."""
+
+    def _restore(self, header: dict[str, Any], payload: memoryview) -> None:
+        state.fill(self._arrays(), header, payload)
+        self.next_index, self.statistic = header["next_index"], float(header["statistic"])
+        state.require(type(self.next_index) is int and 0 <= self.next_index < 2**62, "index")
+        state.require(math.isfinite(self.statistic), "statistic")
+        if header["curve"] is not None:
+            self.use_curve(header["curve"])
+        self._resume(header["notes"])

@@ -1,0 +1,179 @@
+"""FALCON: Algorithm IV.1 of Goldman, Puchkin, Shcherbakova and Vinogradova, "A Contrastive Approach to Online Change
+Point Detection", at a flat cost.
+
+Three things bound it: the candidates τ are thinned; τ counts at most `reference` observations; and on normal scores,
+a few quadrature nodes stand for the sample before τ.
+"""
+
+import math
+from typing import Annotated, Any, Literal, NamedTuple, Unpack
+
+import numpy as np
+from pydantic import Field
+
+from detectors.errors import InputError
+from detectors.jit import inline, kernel
+from detectors.online import bases, candidates, leader
+from detectors.online.describe import Suspect
+from detectors.online.joint import JointDetector
+from detectors.online.options import CommonOptions
+from detectors.online.state import require
+
+LN2 = math.log(2.0)
+MOST_MATRIX_ENTRIES = 500_000
+CURVATURE = 2.0  # β·τ at which the leader's quadratic has the loss's own curvature at θ = 0.
+SEEN, BEST_LAG = range(2)
+
+
+class FalconOptions(CommonOptions, total=False):
+    method: Annotated[Literal["falcon"], Field(default="falcon")]
+    basis: Annotated[bases.Basis, Field(default="hermite", description="The discriminator's features.")]
+    degree: Annotated[int, Field(default=2, ge=1, le=8, description="1 sees the level, 2 the spread, more the shape.")]
+    beta: Annotated[
+        float | None, Field(default=None, ge=1e-9, le=1e9, description="β of the leader; null takes 2/τ.")
+    ]
+    radius: Annotated[float, Field(default=10.0, ge=1e-6, le=1e6, description="Of the ball in which θ stays.")]
+    score: Annotated[
+        Literal["before", "after"],
+        Field(default="after", description="Score the loss before θ is updated, as printed, or after."),
+    ]
+    candidates: Annotated[int, Field(default=16, ge=8, le=512, description="Change times tried at once.")]
+    reference: Annotated[int, Field(default=200, ge=8, le=2048, description="Most observations counted before τ.")]
+
+
+class _Past(NamedTuple):
+    """The sample before a candidate: weighted nodes, or if there are no weights a ring of the latest features."""
+
+    features: np.ndarray
+    weights: np.ndarray
+    most: int
+
+
+@inline
+def _loss(past: _Past, tau: int, psi: np.ndarray, theta: np.ndarray, k: int, gradient: np.ndarray) -> float:
+    """φ of eq. (11) at candidate k's θ, and its gradient, both divided by τ."""
+    size, nodes = len(psi), len(past.weights)
+    count = nodes or min(tau, past.most)
+    f = 0.0
+    for j in range(size):
+        f += theta[k, j] * psi[j]
+    small = math.exp(-abs(f))
+    loss = max(f, 0.0) + math.log(1.0 + small) - 2.0 * LN2
+    pull = (1.0 if f > 0.0 else small) / (1.0 + small)
+    for j in range(size):
+        gradient[j] = pull * psi[j]
+    for s in range(count):
+        row = s if nodes else (tau - 1 - s) % len(past.features)
+        weight = past.weights[s] if nodes else 1.0 / count
+        f = 0.0
+        for j in range(size):
+            f -= theta[k, j] * past.features[row, j]
+        small = math.exp(-abs(f))
+        loss += weight * (max(f, 0.0) + math.log(1.0 + small))
+        pull = weight * (1.0 if f > 0.0 else small) / (1.0 + small)
+        for j in range(size):
+            gradient[j] -= pull * past.features[row, j]
+    return loss
+
+
+@kernel
+def _watch(
+    leaders: leader.Leaders,
+    taus: np.ndarray,
+    gains: np.ndarray,
+    progress: np.ndarray,
+    past: _Past,
+    settings: tuple[float, float, bool],
+    features: np.ndarray,
+    trusts: np.ndarray,
+    threshold: float,
+    statistics: np.ndarray,
+) -> int:
+    """`gains[k]` is −Σφ, which is t·T̂ of step 4."""
+    beta, radius, score_after = settings
+    size, on_nodes = features.shape[1], len(past.weights) > 0
+    psi, gradient, work = np.empty(size), np.empty(size), np.empty(size)
+    for row in range(len(features)):
+        statistics[row] = 0.0
+        if on_nodes and trusts[row] == 0.0 and progress[SEEN] == 0:
+            continue  # The nodes are all the warm-up that is needed.
+        for j in range(size):
+            psi[j] = features[row, j]
+        seen = progress[SEEN] = max(progress[SEEN], on_nodes)
+        if seen > 0:
+            slot = candidates.admit(taus, seen)
+            leader.reset(leaders, slot)
+            gains[slot] = 0.0
+        best = -math.inf if seen > 0 else 0.0
+        for k in range(len(taus)):
+            if taus[k] == candidates.EMPTY:
+                continue
+            tau, lag = past.most if on_nodes else min(taus[k], past.most), seen + 1 - taus[k]
+            loss = _loss(past, taus[k], psi, leaders.theta, k, gradient)
+            for j in range(size):
+                gradient[j] *= tau
+            leader.step(leaders, k, gradient, beta or CURVATURE / tau, radius, work)
+            if score_after:
+                loss = _loss(past, taus[k], psi, leaders.theta, k, gradient)
+            gains[k] -= tau * loss
+            if gains[k] / (tau + lag) > best:
+                best, progress[BEST_LAG] = gains[k] / (tau + lag), lag
+        if not on_nodes:
+            for j in range(size):
+                past.features[seen % len(past.features), j] = psi[j]
+        progress[SEEN] = seen + 1
+        statistics[row] = trusts[row] * max(best, 0.0)
+        if statistics[row] > threshold:
+            return row
+    return -1
+
+
+class Falcon(JointDetector):
+    """A linear discriminator for each candidate change time, trained online to tell what came after from before."""
+
+    method = "falcon"
+    Options = FalconOptions
+
+    def __init__(self, dimensions: int = 1, **options: Unpack[FalconOptions]) -> None:
+        super().__init__(dimensions, options)
+        basis, degree, slots = self.options["basis"], self.options["degree"], self.options["candidates"]
+        size = bases.feature_count(basis, degree, self.dimensions)
+        if slots * size**2 > MOST_MATRIX_ENTRIES:
+            raise InputError(f"{slots} candidates with {size} features each are too many: lower the degree", "degree")
+        self._leaders = leader.allocate(slots, size)
+        self._taus, self._gains, self._progress = np.zeros(slots, np.int64), np.zeros(slots), np.zeros(2, np.int64)
+        reference = self.options["reference"]
+        if self._ranked:
+            self._past = _Past(*bases.normal_features(basis, degree, self.dimensions), reference)
+        else:
+            self._past = _Past(np.zeros((reference + max(candidates.HORIZON, slots), size)), np.zeros(0), reference)
+        self._settings = (self.options["beta"] or 0.0, self.options["radius"], self.options["score"] == "after")
+
+    @property
+    def tick_cost(self) -> float:
+        slots, size = self._leaders.theta.shape
+        evaluations = (len(self._past.weights) or self._past.most) * (2 if self.options["score"] == "after" else 1)
+        return float(slots * (evaluations * (10 + size) + 3 * size**2 + 50) * 1e-9)
+
+    def _watch(self, points: np.ndarray, trusts: np.ndarray, threshold: float, statistics: np.ndarray) -> int:
+        standard = self.options["preprocess"] != "none"
+        features = bases.features(points, self.options["basis"], self.options["degree"], standard)
+        state = (self._leaders, self._taus, self._gains, self._progress, self._past)
+        return _watch(*state, self._settings, features, trusts, threshold, statistics)
+
+    def _suspect(self) -> Suspect:
+        return Suspect(int(self._progress[BEST_LAG]))
+
+    def _restart(self) -> None:
+        super()._restart()
+        self._taus[:] = candidates.EMPTY
+        self._progress[:] = 0
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        own = {"taus": self._taus, "gains": self._gains, "progress": self._progress, **self._leaders._asdict()}
+        return super()._arrays() | own | ({} if self._ranked else {"past": self._past.features})
+
+    def _resume(self, notes: dict[str, Any]) -> None:
+        super()._resume(notes)
+        require(candidates.are_possible(self._taus, int(self._progress[SEEN])), "candidates")
+        require((self._leaders.rank >= 0) & (self._leaders.rank <= self._leaders.theta.shape[1]), "ranks")

@@ -1,0 +1,133 @@
+"""Least squares of a value on its past: a few lags and a few moving averages, of which only the useful are kept.
+
+Everything works on the matrix of centred second moments, whose last row and column belong to the value itself.
+"""
+
+import math
+
+import numpy as np
+
+from detectors.jit import kernel, vectorized
+from detectors.online.preprocess.channel import FEATURES, GAINS, LAGS
+
+UNIT_ROOT_ERRORS = 3.5  # Weights that sum to within this many standard errors of 1 are made to sum to 1.
+
+
+@vectorized
+def dot(a: np.ndarray, b: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@vectorized
+def mean(values: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total / len(values)
+
+
+@kernel
+def second_moments(series: np.ndarray, slope: float) -> tuple[np.ndarray, np.ndarray, int]:
+    """The moments of `series` less a line of the given slope, the means they are centred on, and the rows used."""
+    n = len(series)
+    skipped = min(LAGS, n // 4)
+    rows = n - skipped
+    # Row 0 is the series, led by copies of its first value; the others are its moving averages one tick earlier.
+    table = np.empty((1 + len(GAINS), LAGS + n))
+    for t in range(LAGS + n):
+        table[0, t] = series[max(t - LAGS, 0)] - slope * max(t - LAGS, 0)
+    fast = medium = slow = table[0, 0]
+    for t in range(n):
+        table[1, LAGS + t], table[2, LAGS + t], table[3, LAGS + t] = fast, medium, slow
+        value, running = table[0, LAGS + t], 1.0 / (t + 1)
+        fast += max(GAINS[0], running) * (value - fast)
+        medium += max(GAINS[1], running) * (value - medium)
+        slow += max(GAINS[2], running) * (value - slow)
+
+    flat = table.ravel()
+    starts = np.empty(FEATURES + 1, np.int64)
+    for j in range(FEATURES):
+        starts[j] = LAGS + skipped + (-1 - j if j < LAGS else (1 + j - LAGS) * (LAGS + n))
+    starts[FEATURES] = LAGS + skipped
+    means = np.empty(FEATURES + 1)
+    moments = np.empty((FEATURES + 1, FEATURES + 1))
+    for i in range(FEATURES + 1):
+        column = flat[starts[i] : starts[i] + rows]
+        means[i] = mean(column)
+        for j in range(i + 1):
+            moments[i, j] = moments[j, i] = dot(column, flat[starts[j] : starts[j] + rows]) - rows * means[i] * means[j]
+    return moments, means, rows
+
+
+@kernel
+def squared_error(moments: np.ndarray, weights: np.ndarray) -> float:
+    total = moments[FEATURES, FEATURES]
+    for i in range(FEATURES):
+        total -= 2.0 * weights[i] * moments[i, FEATURES]
+        for j in range(FEATURES):
+            total += weights[i] * weights[j] * moments[i, j]
+    return max(total, 0.0)
+
+
+@kernel
+def _price(feature: int, rows: float) -> float:
+    """The log-likelihood that a feature must gain. A slow average costs more: it would swallow a small change."""
+    size = math.log(min(rows, 1000.0))
+    if feature >= LAGS:
+        return 0.8 * size
+    return 0.5 * size + (0.5 if feature < 2 else 2.0)
+
+
+@kernel
+def _sweep(table: np.ndarray, pivot: int) -> None:
+    """Enter a feature into the regression (Goodnight's sweep). The swept block is minus the inverse moments."""
+    inverse = 1.0 / table[pivot, pivot]
+    for i in range(FEATURES + 1):
+        for j in range(FEATURES + 1):
+            if i != pivot and j != pivot:
+                table[i, j] -= table[i, pivot] * table[pivot, j] * inverse
+    for i in range(FEATURES + 1):
+        table[i, pivot] = table[pivot, i] = table[i, pivot] * inverse
+    table[pivot, pivot] = -inverse
+
+
+@kernel
+def select(moments: np.ndarray, rows: float) -> tuple[np.ndarray, float, float]:
+    """Forward selection. Returns the weights, the price paid for them, and the relative error of 1 - sum(weights)."""
+    table = moments.copy()
+    chosen = np.zeros(FEATURES)
+    floor = 1e-12 * moments[FEATURES, FEATURES]
+    paid = 0.0
+    for _ in range(min(FEATURES, int(rows) // 8)):
+        left = table[FEATURES, FEATURES]
+        best, best_gain = -1, 0.0
+        for j in range(FEATURES):
+            if left > floor and chosen[j] == 0.0 and table[j, j] > 1e-10 * moments[j, j] > 0.0:
+                after = max(left - table[j, FEATURES] ** 2 / table[j, j], floor)
+                gain = 0.5 * rows * math.log(left / after) - _price(j, rows)
+                if gain > best_gain:
+                    best, best_gain = j, gain
+        if best < 0:
+            break
+        _sweep(table, best)
+        chosen[best] = 1.0
+        paid += _price(best, rows)
+
+    weights, pull = np.zeros(FEATURES), np.zeros(FEATURES)
+    for i in range(FEATURES):
+        if chosen[i]:
+            weights[i] = table[i, FEATURES]
+            pull[i] = -dot(table[i, :FEATURES], chosen)
+    leverage, reversion = dot(pull, chosen), 1.0 - dot(weights, chosen)
+    if not leverage > 0.0:
+        return weights, paid, 0.0
+    error = math.sqrt(leverage * max(table[FEATURES, FEATURES], floor) / rows)
+    if reversion > UNIT_ROOT_ERRORS * error:
+        return weights, paid, error / reversion
+    # A level wrongly believed to revert gives lasting residuals, hence alarms. The opposite mistake gives none.
+    for i in range(FEATURES):
+        weights[i] += pull[i] * reversion / leverage
+    return weights, paid, 0.0

@@ -1,0 +1,48 @@
+"""Learn from a stream's own past how far its scores can be trusted to be independent.
+
+Sums of independent scores over a block have a known variance. Where the observed one is clearly larger (volatility
+that clusters, dependence that the model misses), evidence is discounted by that factor.
+"""
+
+import math
+from typing import Any
+
+from detectors.jit import inline, kernel
+
+BLOCK_LENGTHS = (16, 64)
+MEMORY = 8192  # Observations.
+DELAY = 128  # What is learned takes effect this much later, so that a change cannot discount itself.
+
+
+@kernel
+def refresh(channel: Any) -> None:
+    for kind in range(2):
+        channel.trust[kind] = 1.0 / (channel.doubt[kind] * channel.model_doubt[kind] * channel.cycle_doubt)
+
+
+@kernel
+def _close_blocks(channel: Any) -> None:
+    for kind in range(2):
+        channel.block_sums[1, kind] += channel.block_sums[0, kind]
+        doubt = 1.0
+        for size in range(2):
+            length = BLOCK_LENGTHS[size]
+            blocks = max(min(channel.watched, MEMORY) // length, 1)
+            variance = channel.block_variances[size, kind]
+            if channel.watched % length == 0:
+                square = min(channel.block_sums[size, kind] ** 2 / length, 9.0 * max(variance, 1.0))
+                variance += (square - variance) / blocks
+                channel.block_variances[size, kind], channel.block_sums[size, kind] = variance, 0.0
+            doubt = max(doubt, 1.0 + 1.5 * (variance - 1.0 - 2.5 * math.sqrt(2.0 / blocks)))
+        if channel.watched % DELAY == 0:
+            channel.doubt[kind], channel.queued_doubt[kind] = channel.queued_doubt[kind], doubt
+    refresh(channel)
+
+
+@inline
+def observe(channel: Any, score: float) -> None:
+    channel.block_sums[0, 0] += score
+    channel.block_sums[0, 1] += (score * score - 1.0) * math.sqrt(0.5)
+    channel.watched += 1
+    if channel.watched % BLOCK_LENGTHS[0] == 0:
+        _close_blocks(channel)
