@@ -9,7 +9,6 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 from service.access.settings import AccessSettings
 from service.analyses.settings import AnalysesSettings
 from service.events.settings import EventsSettings
-from service.integrations.settings import IntegrationsSettings
 from service.metrics.settings import MetricsSettings
 from service.storage.embedded import embedded_url
 from service.storage.settings import StorageSettings
@@ -21,7 +20,6 @@ class Settings(
     StorageSettings,
     StreamsSettings,
     AnalysesSettings,
-    IntegrationsSettings,
     EventsSettings,
     WebhooksSettings,
     MetricsSettings,

@@ -1,0 +1,1 @@
+"""Observations in the protocols of other tools: InfluxDB line protocol and Prometheus remote write."""
