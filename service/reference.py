@@ -6,6 +6,7 @@ from typing import Any, Literal
 from fastapi import APIRouter, FastAPI, Response
 from fastapi.responses import FileResponse, HTMLResponse
 
+from service.access.openapi import describe_access
 from service.problems import MEDIA_TYPE, ProblemDocument
 
 router = APIRouter(include_in_schema=False)
@@ -54,6 +55,7 @@ def describe_errors(app: FastAPI) -> None:
                 responses.pop("422", None)
                 responses["4XX"] = {"description": "The request is refused; `detail` says why.", "content": content}
                 responses["503"] = {"description": "Overloaded, or Redis is away. See Retry-After.", "content": content}
+        describe_access(document)
         return document
 
     app.openapi = openapi  # type: ignore[method-assign]

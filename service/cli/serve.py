@@ -18,9 +18,22 @@ def serve(
     redis_url: Annotated[str | None, typer.Option(help="Use this Redis or cluster, not the embedded Valkey.")] = None,
     workers: Annotated[int | None, typer.Option(help="How many server processes to run.", show_default="1")] = None,
     config: Annotated[Path | None, typer.Option(help="A TOML file of rules and webhooks.")] = None,
+    allow_unauthenticated: Annotated[
+        bool | None, typer.Option("--allow-unauthenticated", help="Run without API keys on a network address.")
+    ] = None,
 ) -> None:
     """Run the service. Each flag, and every other setting, can also be given as a DRIFTWIRE_* variable."""
-    run(load_settings(host=host, port=port, data_dir=data_dir, redis_url=redis_url, workers=workers, config=config))
+    run(
+        load_settings(
+            host=host,
+            port=port,
+            data_dir=data_dir,
+            redis_url=redis_url,
+            workers=workers,
+            config=config,
+            allow_unauthenticated=allow_unauthenticated,
+        )
+    )
 
 
 def load_settings(**flags: Any) -> "Settings":

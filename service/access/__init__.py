@@ -1,0 +1,1 @@
+"""Who may call what: API keys, requests from other sites, and the request rate."""
