@@ -14,6 +14,7 @@ from fastapi import FastAPI
 from service import probes, reference
 from service.access import routes as access
 from service.access.middleware import AccessMiddleware
+from service.access.startup import check_access
 from service.alarms import routes as alarms
 from service.analyses import routes as analyses
 from service.bodies import BodyMiddleware
@@ -30,6 +31,7 @@ from service.settings import Settings
 from service.storage.connection import connect, durability_warnings
 from service.streams import routes as streams
 from service.webhooks import routes as webhooks
+from service.webhooks.configured import parse_webhooks
 
 log = logging.getLogger(__name__)
 
@@ -39,6 +41,7 @@ _FEATURES = (access, rules, streams, alarms, integrations, webhooks, events, ana
 
 def create_app(settings: Settings) -> FastAPI:
     """The application. It expects a Redis at `settings.storage_url`; `driftwire serve` starts the embedded one."""
+    check_access(settings)
     app = FastAPI(
         title="driftwire",
         summary="Watches streams of numbers and says when their behaviour changes.",
@@ -50,6 +53,7 @@ def create_app(settings: Settings) -> FastAPI:
     )
     app.state.settings = settings
     app.state.config = read_config(settings.config)
+    app.state.configured_webhooks = parse_webhooks(app.state.config["webhooks"], settings)
     for feature in (probes, reference, *_FEATURES):
         app.include_router(feature.router)
     install_handlers(app)

@@ -18,6 +18,7 @@ from uvicorn.supervisors import Multiprocess
 from service.app import create_app
 from service.config import ConfigError
 from service.logs import configure_logs
+from service.metrics.workers import shared_metrics
 from service.settings import Settings
 from service.storage.embedded import EmbeddedValkey
 
@@ -34,11 +35,13 @@ def run_server(settings: Settings) -> None:
     app = create_app(settings)
     with ExitStack() as stack:
         listener = stack.enter_context(_listen(settings.host, settings.port))
+        settings.port = listener.getsockname()[1]  # Links need the real one, if 0 asked for any.
         if settings.redis_url is None:
             stack.enter_context(EmbeddedValkey(settings.data_dir))
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
-        log.info("Serving on http://%s:%d", host, listener.getsockname()[1])
+        log.info("Serving on http://%s:%d", host, settings.port)
         if settings.workers > 1:
+            stack.enter_context(shared_metrics())
             Multiprocess(uvicorn_config(partial(_worker_app, settings), settings), sockets=[listener]).run()
             return
         _spare_the_collector()

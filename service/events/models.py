@@ -1,0 +1,89 @@
+"""An event as it is stored, as it goes out, and the filter that picks it."""
+
+from typing import Annotated, Any, Literal
+from urllib.parse import quote
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
+
+from service.patterns import matches
+from service.settings import Settings
+
+NoticeType = Literal["alarm.raised", "stream.silent", "stream.resumed"]
+EventType = Literal[NoticeType, "alarm.acknowledged", "stream.created", "stream.deleted"]
+Pattern = Annotated[str, StringConstraints(min_length=1, max_length=1000)]
+
+
+def _one_error(value: object, validate: ValidatorFunctionWrapHandler) -> object:
+    try:
+        return validate(value)
+    except ValidationError:
+        raise ValueError('must be a pattern such as "plant-*", or a list of 1 to 100 of them') from None
+
+
+Patterns = Annotated[Pattern | Annotated[list[Pattern], Field(min_length=1, max_length=100)], WrapValidator(_one_error)]
+
+_PLAIN_SUMMARIES = {"stream.created": "{} was created", "stream.deleted": "{} was deleted"}
+
+
+class Message(BaseModel):
+    """The body of a webhook in the standard format, and the data of an event in the live feed."""
+
+    id: str
+    type: str
+    timestamp: str
+    stream: str | None
+    labels: dict[str, str]
+    summary: str
+    link: str
+    data: dict[str, Any]
+
+
+class Event(BaseModel):
+    """An entry of the outbox."""
+
+    id: str
+    type: str
+    timestamp: str
+    stream: str | None
+    labels: dict[str, str]
+    notify: bool
+    data: dict[str, Any]
+
+    def message(self, base_url: str) -> Message:
+        summary = self.data.get("summary") or _PLAIN_SUMMARIES.get(self.type, "{}").format(self.stream)
+        link = f"{base_url}/#/streams/{quote(self.stream, safe='')}" if self.stream else f"{base_url}/"
+        return Message(**dict(self), summary=summary, link=link)
+
+
+class StreamFilter(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    streams: Patterns = Field(
+        "*", description="A pattern of stream names, in which `*` stands for anything, or a list of them."
+    )
+    labels: dict[Pattern, Annotated[str, StringConstraints(max_length=1000)]] = Field(
+        {}, max_length=64, description="Labels that the stream must have, all of them. A value may hold `*`."
+    )
+    skip_routine: bool = Field(False, description="Leave out the alarms that are usual for their stream.")
+
+    def admits(self, event: Event) -> bool:
+        if self.skip_routine and event.data.get("routine"):
+            return False
+        patterns = [self.streams] if isinstance(self.streams, str) else self.streams
+        return any(matches(pattern, event.stream or "") for pattern in patterns) and all(
+            name in event.labels and matches(pattern, event.labels[name]) for name, pattern in self.labels.items()
+        )
+
+
+def base_url(settings: Settings) -> str:
+    """Where links lead."""
+    host = "localhost" if settings.host in ("", "0.0.0.0", "::") else settings.host
+    return settings.public_url or f"http://{f'[{host}]' if ':' in host else host}:{settings.port}"

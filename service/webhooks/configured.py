@@ -1,0 +1,66 @@
+"""The `[[webhooks]]` tables of the configuration file."""
+
+import logging
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any
+
+import httpx
+from pydantic import Field, ValidationError
+
+from service.config import ConfigError
+from service.problems import invalid
+from service.settings import Settings
+from service.webhooks.dispatcher import Dispatcher
+from service.webhooks.guard import ForbiddenAddress
+from service.webhooks.models import NewWebhook, Subscription, new_secret
+from service.webhooks.sender import address_policy
+
+log = logging.getLogger(__name__)
+
+
+class ConfiguredWebhook(NewWebhook):
+    # The id ties a table to its queue, its log and its secret from one start to the next.
+    id: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$")
+
+
+def parse_webhooks(tables: list[dict[str, Any]], settings: Settings) -> list[ConfiguredWebhook]:
+    """Raises ConfigError, which names the table and the field, and never a URL or a secret."""
+    webhooks: dict[str, ConfiguredWebhook] = {}
+    for number, table in enumerate(tables, 1):
+        where = f"{settings.config}: webhook {number}"
+        try:
+            webhook = ConfiguredWebhook.model_validate({"id": f"file-{number}", **table})
+            address_policy(settings).check_host(httpx.URL(webhook.url).host)
+        except ValidationError as error:
+            raise ConfigError(f"{where}: {invalid(error.errors()[0])}") from None
+        except ForbiddenAddress as error:
+            raise ConfigError(f"{where}: url: {error}") from None
+        if webhooks.setdefault(webhook.id, webhook) is not webhook:
+            raise ConfigError(f"{where}: the id {webhook.id} is used twice.")
+    if len(webhooks) > settings.max_webhooks:
+        raise ConfigError(f"{settings.config} has more than {settings.max_webhooks} webhooks (DRIFTWIRE_MAX_WEBHOOKS).")
+    return list(webhooks.values())
+
+
+async def apply_webhooks(dispatcher: Dispatcher, webhooks: list[ConfiguredWebhook]) -> None:
+    """Make the file's webhooks in Redis equal to these. Those made through the API are left alone."""
+    ids = {webhook.id for webhook in webhooks}
+    for stored in await dispatcher.subscriptions.all():
+        if stored.source == "file" and stored.id not in ids and await dispatcher.queue(stored.id).delete():
+            log.info("Removed a webhook that is no longer in the file", extra={"webhook": stored.id})
+    for webhook in webhooks:
+        await dispatcher.subscriptions.put(webhook.id, partial(_merge, webhook))
+
+
+def _merge(webhook: ConfiguredWebhook, old: Subscription | None) -> Subscription:
+    fields = webhook.model_dump(exclude={"secret"}) | {"source": "file"}
+    if old is None:
+        return Subscription(**fields, secret=webhook.secret or new_secret(), created_at=datetime.now(UTC))
+    # A restart does not undo a 410 or a pause by hand, unless the file says so or names a new receiver.
+    if "enabled" not in webhook.model_fields_set and old.url == webhook.url:
+        del fields["enabled"]
+    else:
+        fields["disabled_reason"] = None
+    new = old.model_copy(update=fields)
+    return new.rotated(webhook.secret) if webhook.secret and webhook.secret != old.secret else new

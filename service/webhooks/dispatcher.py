@@ -1,0 +1,101 @@
+"""Queues each event for the webhooks that want it, and runs a lane for each webhook that has work."""
+
+import asyncio
+import logging
+import secrets
+from datetime import UTC, datetime
+
+from service.events.background import cancel, persist, wait_for
+from service.events.models import Event
+from service.metrics.instruments import WEBHOOKS_GIVEN_UP
+from service.settings import Settings
+from service.storage.connection import Client
+from service.webhooks.lane import Lane
+from service.webhooks.models import Delivery, Subscription
+from service.webhooks.queue import Queue
+from service.webhooks.subscriptions import Subscriptions
+
+log = logging.getLogger(__name__)
+
+_SWEEP_SECONDS = 15  # Messages between the nodes of a cluster can be lost unnoticed.
+
+
+class Dispatcher:
+    def __init__(self, redis: Client, settings: Settings) -> None:
+        self.subscriptions = Subscriptions(redis, settings)
+        self._redis = redis
+        self._settings = settings
+        self._lanes: dict[str, Lane] = {}
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._sweep_now = asyncio.Event()
+
+    def queue(self, webhook: str) -> Queue:
+        return Queue(self._redis, self._settings, webhook)
+
+    async def enqueue(self, events: list[Event]) -> None:
+        if events:
+            await asyncio.gather(*(self._enqueue_for(each, events) for each in await self.subscriptions.all()))
+
+    async def _enqueue_for(self, subscription: Subscription, events: list[Event]) -> None:
+        wanted = [event for event in events if subscription.wants(event)]
+        if wanted and (dropped := await self.queue(subscription.id).enqueue(wanted)):
+            WEBHOOKS_GIVEN_UP.inc(dropped)
+            log.error(
+                "A full queue gave up its oldest deliveries", extra={"webhook": subscription.id, "count": dropped}
+            )
+
+    async def send_test(self, subscription: Subscription) -> Delivery:
+        event = Event(
+            id=f"test_{secrets.token_hex(8)}",
+            type="webhook.test",
+            timestamp=datetime.now(UTC).isoformat().replace("+00:00", "Z"),
+            stream=None,
+            labels={},
+            notify=True,
+            data={"summary": "This is a test message from driftwire."},
+        )
+        lane = self._new_lane(subscription.id)
+        try:
+            return await lane.test(subscription, event)
+        finally:
+            await lane.close()
+
+    def wake(self, webhook: bytes | None) -> None:
+        """Look at one webhook's queue, or at all."""
+        if webhook is None:
+            self._sweep_now.set()
+        elif lane := self._lanes.get(webhook.decode()):
+            lane.woken.set()
+        else:
+            self._start_lane(webhook.decode())
+
+    async def run(self) -> None:
+        try:
+            while True:
+                self._sweep_now.clear()
+                await persist("The delivery of webhooks", self._sweep)
+                await wait_for(self._sweep_now, _SWEEP_SECONDS)
+        finally:
+            lanes = list(self._lanes.values())
+            await cancel(list(self._tasks))
+            await asyncio.gather(*(lane.close() for lane in lanes))
+
+    async def _sweep(self) -> None:
+        for subscription in await self.subscriptions.all():
+            if subscription.enabled:
+                self.wake(subscription.id.encode())
+
+    def _new_lane(self, webhook: str) -> Lane:
+        return Lane(self.queue(webhook), self.subscriptions, self._settings)
+
+    def _start_lane(self, webhook: str) -> None:
+        lane = self._lanes[webhook] = self._new_lane(webhook)
+
+        async def run() -> None:
+            await persist(f"Webhook {webhook}", lane.run_until_idle)
+            del self._lanes[webhook]
+            await lane.close()
+
+        task = asyncio.create_task(run())
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)

@@ -1,0 +1,140 @@
+"""One signed request to one receiver."""
+
+import asyncio
+import base64
+import ssl
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cache
+from importlib.metadata import version
+from time import monotonic
+
+import httpcore
+import httpx
+from standardwebhooks import Webhook as Signer
+
+from service.access.sites import is_loopback
+from service.events.models import Event, base_url
+from service.settings import Settings
+from service.webhooks.formats import FORMATS
+from service.webhooks.guard import AddressPolicy, ForbiddenAddress, GuardedNetwork, Resolver, system_resolver
+from service.webhooks.models import Subscription
+from service.webhooks.retries import parse_retry_after
+
+_USER_AGENT = f"driftwire/{version('driftwire')}"
+_MOST_BYTES_READ = 16_384
+_EXCERPT = 200
+_NO_ANSWER = (httpcore.NetworkError, httpcore.ProtocolError, OSError)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`error` is None for a success. It never holds the URL or the answer, so it is safe to log."""
+
+    duration_ms: int
+    error: str | None = None
+    status_code: int | None = None
+    response: str | None = None
+    retry_after: float | None = None
+
+
+def address_policy(settings: Settings) -> AddressPolicy:
+    return AddressPolicy(is_loopback(settings.host), tuple(settings.webhook_allowed_networks))
+
+
+@cache
+def _tls_context() -> ssl.SSLContext:
+    return httpx.create_ssl_context()
+
+
+class Sender:
+    """Connections of its own, for one webhook. It follows no redirect, keeps no cookie and uses no proxy."""
+
+    def __init__(self, settings: Settings, resolver: Resolver = system_resolver) -> None:
+        self._timeout = settings.webhook_timeout
+        self._base_url = base_url(settings)
+        self._network = GuardedNetwork(address_policy(settings), resolver)
+        self._pools: dict[str, httpcore.AsyncConnectionPool] = {}
+
+    async def send(self, subscription: Subscription, event: Event) -> Outcome:
+        now, started = datetime.now(UTC), monotonic()
+        kind = FORMATS[subscription.format]
+        url = httpx.URL(subscription.url)
+        if url.path == "/":
+            url = url.copy_with(path=kind.default_path)
+        body = kind.body(event.message(self._base_url), now)
+        try:
+            async with asyncio.timeout(self._timeout):
+                response = await self._post(url, _headers(subscription, url, event.id, now, body), body)
+        except TimeoutError:
+            error = f"no answer within {self._timeout:g} s"
+        except ForbiddenAddress as refusal:
+            error = str(refusal)
+        except _NO_ANSWER as failure:
+            error = _describe(failure)
+        else:
+            return await _judge(response, round((monotonic() - started) * 1000))
+        return Outcome(round((monotonic() - started) * 1000), error)
+
+    async def _post(self, url: httpx.URL, headers: dict[str, str], body: bytes) -> httpcore.Response:
+        if url.scheme not in self._pools:
+            # Loading the certificates takes tens of milliseconds, which ingest should not wait for.
+            tls = await asyncio.to_thread(_tls_context) if url.scheme == "https" else None
+            # Idle connections go before common servers drop them, at 5 s.
+            pool = httpcore.AsyncConnectionPool(tls, keepalive_expiry=4, network_backend=self._network)
+            self._pools.setdefault(url.scheme, pool)
+        target = httpcore.URL(scheme=url.raw_scheme, host=url.raw_host, port=url.port, target=url.raw_path)
+        request = httpcore.Request("POST", target, headers=list(headers.items()), content=body)
+        return await self._pools[url.scheme].handle_async_request(request)
+
+    async def close(self) -> None:
+        self._network.close()
+        for pool in self._pools.values():
+            await pool.aclose()
+
+
+def _headers(subscription: Subscription, url: httpx.URL, event_id: str, now: datetime, body: bytes) -> dict[str, str]:
+    secrets = [subscription.secret, *(old for old, until in subscription.old_secrets.items() if until > now)]
+    headers = {
+        "Host": url.netloc.decode(),
+        "User-Agent": _USER_AGENT,
+        "Content-Type": "application/json",
+        "Content-Length": str(len(body)),
+        "webhook-id": event_id,
+        "webhook-timestamp": str(int(now.timestamp())),
+        "webhook-signature": " ".join(Signer(secret).sign(event_id, now, body.decode()) for secret in secrets),
+    }
+    if url.userinfo:
+        headers["Authorization"] = "Basic " + base64.b64encode(f"{url.username}:{url.password}".encode()).decode()
+    return headers
+
+
+async def _judge(response: httpcore.Response, duration_ms: int) -> Outcome:
+    answer = b""
+    try:
+        # The status is the verdict. The rest is read only to show it, and to use the connection again.
+        with suppress(TimeoutError, *_NO_ANSWER):
+            async with asyncio.timeout(1):
+                async for chunk in response.aiter_stream():
+                    answer += chunk
+                    if len(answer) > _MOST_BYTES_READ:
+                        break
+    finally:
+        await response.aclose()
+    if 200 <= response.status < 300:
+        return Outcome(duration_ms, status_code=response.status)
+    error = f"HTTP {response.status}" + ("; redirects are not followed" if 300 <= response.status < 400 else "")
+    retry_after = parse_retry_after(httpx.Headers(response.headers).get("retry-after", ""), datetime.now(UTC))
+    return Outcome(duration_ms, error, response.status, answer[:_EXCERPT].decode(errors="replace"), retry_after)
+
+
+def _describe(failure: Exception) -> str:
+    if isinstance(failure, httpcore.ProtocolError):  # Its text can quote what was sent or received.
+        return "the receiver closed the connection, or its answer was not HTTP"
+    cause: BaseException | None = failure
+    while cause is not None:
+        if isinstance(cause, ConnectionRefusedError):
+            return "connection refused"
+        cause = cause.__cause__ or cause.__context__
+    return f"connection failed: {failure}" if str(failure) else "the connection was cut"
