@@ -101,6 +101,13 @@ def recall(channel: np.void, resolution: int, next_index: int) -> Past:
     return Past(first, 1, entries, np.abs(np.diff(entries, prepend=np.nan)))
 
 
+def unordered_means(channel: np.void, resolution: int, next_index: int) -> np.ndarray:
+    """The means of `recall` as they lie in their ring, which is far quicker to get."""
+    if resolution == 0:
+        return channel["ticks"][:next_index]
+    return channel["blocks"][resolution - 1, : next_index // (FINE if resolution == 1 else channel["coarse"]), 0].copy()
+
+
 def cycle_at(channel: np.void, indices: np.ndarray) -> np.ndarray:
     """The cycle's usual values at `indices`; zeros without a cycle."""
     period, phases = int(channel["period"]), int(channel["phases"])
