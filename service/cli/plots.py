@@ -26,6 +26,12 @@ _INK, _MUTED, _DATA, _ACCENT, _FIT = "#1f2937", "#6b7280", "#3b74a8", "#c2410c",
 _LABEL_COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"]
 _MOST_PANELS = 8
 _SHARE_POINTS = 80
+# For ticks of years, months, days, hours, minutes and seconds.
+_DATE_FORMATS: dict[str, Any] = {
+    "formats": ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S.%f"],
+    "zero_formats": ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"],
+    "offset_formats": ["", "%Y", "%Y", "%d %b %Y, UTC", "%d %b %Y, UTC", "%d %b %Y %H:%M, UTC"],
+}
 _STYLE = {
     "text.parse_math": False,  # a column may be called "$ in, $ out"
     "text.usetex": False,
@@ -91,9 +97,13 @@ def segment_figure(series: Series, result: "Segmentation") -> Figure:
     x = _positions(series)
     effects = np.array([[abs(effect or 0) for effect in change.effect] for change in result.changes])
     figure, panels, _ = _panels(series, x, np.argsort(-effects.sum(axis=0)).tolist() if len(effects) else [], extra=0)
+    colours = _label_colours(series.values) if isinstance(series.values, list) else {}
     for column, axes in panels.items():
         _mark(axes, x, [(change.earliest, change.latest, change.index) for change in result.changes], _ACCENT, "-")
         for part in result.segments:
+            for name, colour in colours.items():
+                share = part.shares[column].get(name, 0) if part.shares else np.nan
+                axes.plot(x[[part.start, part.end - 1]], [share, share], color=colour, linewidth=2.5)
             if part.mean is None or (mean := part.mean[column]) is None:
                 continue
             rows = np.unique(np.linspace(part.start, part.end - 1, 100).astype(int))
@@ -149,11 +159,12 @@ def _panels(series: Series, x: Any, priority: list[int], extra: int) -> tuple[Fi
         if isinstance(series.values, list):
             _draw_shares(panel, x, series.values)
         else:
+            width = np.interp(len(x), [200, 2000], [1.4, 0.6])
             seen = ~np.isnan(series.values[:, column])
-            panel.plot(x[seen], series.values[seen, column], color=_DATA, linewidth=1.3 if len(x) < 500 else 0.6)
+            panel.plot(x[seen], series.values[seen, column], color=_DATA, linewidth=width)
     if x.dtype.kind == "M":
         locator = AutoDateLocator(maxticks=12)
-        axes[-1].xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+        axes[-1].xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator, **_DATE_FORMATS))
         axes[-1].set_xlim(x[0], x[-1])
     else:
         axes[-1].xaxis.set(major_locator=MaxNLocator(integer=True), major_formatter=StrMethodFormatter("{x:,.0f}"))
@@ -163,17 +174,21 @@ def _panels(series: Series, x: Any, priority: list[int], extra: int) -> tuple[Fi
 
 def _draw_shares(axes: Any, x: Any, labels: list[str | None]) -> None:
     """Labels cannot be drawn one by one, so draw the share of the commonest in stretches of the series."""
-    commonest = Counter(label for label in labels if label is not None).most_common(len(_LABEL_COLOURS))
     edges = np.linspace(0, len(labels), int(np.clip(len(labels) // 20, 2, _SHARE_POINTS)) + 1).astype(int)
     counts = [Counter(labels[start:stop]) for start, stop in pairwise(edges)]
     middles = x[(edges[:-1] + edges[1:]) // 2]
-    names = sorted(label for label, _ in commonest)
-    lines = [
-        axes.plot(middles, [c[name] / max(c.total() - c[None], 1) for c in counts], color=colour, linewidth=1.3)[0]
-        for name, colour in zip(names, _LABEL_COLOURS, strict=False)
-    ]
+    colours = _label_colours(labels)
+    for name, colour in colours.items():
+        shares = [count[name] / observed if (observed := count.total() - count[None]) else np.nan for count in counts]
+        axes.plot(middles, shares, color=colour, linewidth=1, alpha=0.6)
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:.0%}"))
-    axes.legend(lines, [_shortened(name, 20) for name in names], loc="upper left", bbox_to_anchor=(1, 1))
+    lines = [Line2D([], [], color=colour, linewidth=2.5) for colour in colours.values()]
+    axes.legend(lines, [_shortened(name, 20) for name in colours], loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _label_colours(labels: list[str | None]) -> dict[str, str]:
+    commonest = Counter(label for label in labels if label is not None).most_common(len(_LABEL_COLOURS))
+    return dict(zip(sorted(label for label, _ in commonest), _LABEL_COLOURS, strict=False))
 
 
 def _mark(axes: Any, x: Any, marks: list[tuple[int, int, int]], colour: str, line: str) -> None:
@@ -184,7 +199,7 @@ def _mark(axes: Any, x: Any, marks: list[tuple[int, int, int]], colour: str, lin
     full_height = axes.get_xaxis_transform()
     bands = list(zip(first, last - first, strict=True))
     axes.broken_barh(bands, (0, 1), transform=full_height, color=colour, alpha=0.18, linewidth=0)
-    width = 1.1 if len(marks) < 40 else 0.6
+    width = np.interp(len(marks), [5, 40], [1.1, 0.5])
     axes.vlines(at, 0, 1, transform=full_height, color=colour, linestyle=line, linewidth=width, zorder=2.5)
 
 

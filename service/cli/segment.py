@@ -1,5 +1,6 @@
 """`driftwire segment`."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Annotated, Any
@@ -45,7 +46,7 @@ def segment(
     with terminal.progress_bar("Segmenting") as show_progress:
         result = detectors.segment(values, max_segments=max_segments, progress=show_progress, **options)
     result = _with_times(result, series)
-    for sentence in result.notes:
+    for sentence in _by_name(result.notes, series.columns):
         terminal.note(sentence)
 
     outcome = f"{terminal.counted(len(result.segments), 'segment')} in {terminal.counted(len(series), 'row')}"
@@ -70,6 +71,15 @@ def _with_times(result: "Segmentation", series: "Series") -> "Segmentation":
             for change in result.changes
         ],
     )
+
+
+def _by_name(notes: list[str], columns: Sequence[str]) -> list[str]:
+    """The library numbers the columns. Name them, and say once what holds for several."""
+    subjects: dict[str, list[str]] = {}
+    for sentence in notes:
+        found = re.fullmatch(r"Column (\d+): (.*)", sentence)
+        subjects.setdefault(found[2] if found else sentence, []).extend([columns[int(found[1])]] if found else [])
+    return [f"{', '.join(names)}: {sentence}" if names else sentence for sentence, names in subjects.items()]
 
 
 def _print_table(result: "Segmentation", series: "Series", dates_only: bool) -> None:

@@ -5,7 +5,6 @@ import json
 import re
 from collections.abc import Callable
 from functools import partial
-from itertools import islice
 from typing import Annotated, Any, Literal
 from urllib.parse import parse_qs
 
@@ -20,8 +19,6 @@ from service.times import now
 
 router = APIRouter(tags=["integrations"])
 
-# One line of Telegraf's can have dozens of fields, and a request must fit the ingest queue or it would never pass.
-_STREAMS_AT_ONCE = 1000
 _INFLUX_CODES = {400: "invalid", 413: "request too large", 503: "unavailable"}
 _INFLUX_HEADERS = {"X-Influxdb-Version": "2.0.0", "X-Influxdb-Build": "driftwire"}
 
@@ -90,14 +87,12 @@ async def _ingest(request: Request, parse: Callable[[bytes, Samples], None]) -> 
         parse(body, samples)
         return samples.batches()
 
-    batches = iter((await asyncio.to_thread(read)).items())
-    while some := dict(islice(batches, min(_STREAMS_AT_ONCE, state.settings.max_queued_batches))):
-        for name, result in (await state.streams.ingest_many(some)).items():
-            if not isinstance(result, Problem):
-                continue
-            if result.status == 429 or result.status >= 500:
-                raise Problem(503, result.detail, headers=result.headers)
-            samples.refuse(f"{name}: {result.detail.rstrip('.')}")
+    for name, result in (await state.streams.ingest_many(await asyncio.to_thread(read))).items():
+        if not isinstance(result, Problem):
+            continue
+        if result.status == 429 or result.status >= 500:
+            raise Problem(503, result.detail, headers=result.headers)
+        samples.refuse(f"{name}: {result.detail.rstrip('.')}")
     if samples.fault_count:
         more = samples.fault_count - len(samples.faults)
         causes = "; ".join([*samples.faults, *([f"and {more:,} more"] if more else [])])
