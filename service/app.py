@@ -27,9 +27,11 @@ from service.metrics import routes as metrics
 from service.metrics.middleware import MetricsMiddleware
 from service.problems import install_handlers
 from service.rules import routes as rules
+from service.rules.book import rules_in_file
 from service.settings import Settings
 from service.storage.connection import connect, durability_warnings
 from service.streams import routes as streams
+from service.streams.middleware import StreamsMiddleware
 from service.webhooks import routes as webhooks
 from service.webhooks.configured import parse_webhooks
 
@@ -53,6 +55,7 @@ def create_app(settings: Settings) -> FastAPI:
     )
     app.state.settings = settings
     app.state.config = read_config(settings.config)
+    app.state.configured_rules = rules_in_file(app.state.config["rules"])
     app.state.configured_webhooks = parse_webhooks(app.state.config["webhooks"], settings)
     for feature in (probes, reference, *_FEATURES):
         app.include_router(feature.router)
@@ -60,6 +63,7 @@ def create_app(settings: Settings) -> FastAPI:
     reference.describe_errors(app)
     # The last one added sees a request first.
     app.add_middleware(BodyMiddleware, limit=settings.max_body_bytes)
+    app.add_middleware(StreamsMiddleware, settings=settings)
     app.add_middleware(AccessMiddleware, settings=settings)
     app.add_middleware(MetricsMiddleware)
     return app

@@ -1,3 +1,63 @@
-from fastapi import APIRouter
+"""The list of alarms, and acknowledging one."""
 
-router = APIRouter()
+from typing import Annotated
+
+from fastapi import APIRouter, Path, Query, Request, Response
+
+from service.alarms import store
+from service.alarms.ids import PATTERN
+from service.alarms.models import ALARM_EXAMPLE, Alarm, AlarmPage
+from service.problems import Problem
+from service.responses import json_response
+from service.streams import control
+from service.streams.names import check_name
+from service.streams.status import LabelFilter
+from service.times import parse_query_time
+
+router = APIRouter(prefix="/v1/alarms", tags=["Alarms"])
+
+_Id = Annotated[str, Path(alias="id", examples=[ALARM_EXAMPLE["id"]])]
+_Time = Annotated[str | None, Query(description="RFC 3339 or Unix time, inclusive.")]
+
+
+@router.get("", summary="List alarms", response_model=AlarmPage)
+async def list_alarms(
+    request: Request,
+    stream: Annotated[str | None, Query(description="One stream's name.")] = None,
+    prefix: Annotated[str, Query(description="The start of the stream's name.")] = "",
+    label: Annotated[list[str], Query(max_length=64, description="`key=value`, or `key`. All must hold.")] = [],  # noqa: B006
+    routine: bool | None = None,
+    acknowledged: bool | None = None,
+    since: _Time = None,
+    until: _Time = None,
+    cursor: Annotated[str | None, Query(pattern=PATTERN)] = None,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+) -> Response:
+    """Newest first, by the time of the observation that raised each."""
+    labels = LabelFilter(label)
+
+    def wanted(alarm: store.Document) -> bool:
+        flags_fit = routine in (None, alarm["routine"]) and acknowledged in (None, alarm["acknowledged"])
+        return flags_fit and alarm["stream"].startswith(prefix) and labels.admits(alarm["labels"])
+
+    name = check_name(stream, "stream") if stream else None
+    first, last = parse_query_time(since, "since"), parse_query_time(until, "until")
+    return json_response(await store.page(request.app.state.redis, name, first, last, wanted, cursor, limit))
+
+
+@router.get("/{id}", summary="Get an alarm", response_model=Alarm)
+async def get_alarm(request: Request, identifier: _Id) -> Response:
+    return json_response(_found(await store.find(request.app.state.redis, identifier)))
+
+
+@router.post("/{id}/ack", summary="Acknowledge an alarm", response_model=Alarm)
+async def acknowledge_alarm(request: Request, identifier: _Id) -> Response:
+    """Doing so again changes nothing."""
+    alarm = _found(await store.find(request.app.state.redis, identifier))
+    return json_response(_found(await control.acknowledge(request.app.state.streams, alarm["stream"], identifier)))
+
+
+def _found(alarm: store.Document | None) -> store.Document:
+    if alarm is None:
+        raise Problem(404, "There is no such alarm. Alarms go with their stream, and the oldest are dropped.", "id")
+    return alarm

@@ -1,3 +1,77 @@
-from fastapi import APIRouter
+"""Rules: settings for new streams, by name pattern."""
 
-router = APIRouter()
+import hashlib
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import Annotated, Any
+
+from fastapi import APIRouter, FastAPI, Path, Query, Request, Response
+
+from service.problems import Problem
+from service.responses import json_response
+from service.rules.book import MAX_RULES, RuleBook
+from service.rules.models import ID_PATTERN, Rule, RulePage, RuleSettings
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    app.state.rules = RuleBook(app.state.redis, app.state.settings, app.state.configured_rules)
+    yield
+
+
+router = APIRouter(prefix="/v1/rules", tags=["Rules"], lifespan=_lifespan)
+
+_Id = Annotated[str, Path(alias="id", pattern=ID_PATTERN, examples=["plants"])]
+
+
+def _document(rule: Rule) -> dict[str, Any]:
+    return {"id": rule.id, "streams": rule.streams, "from_file": rule.from_file} | rule.given()
+
+
+async def _store(request: Request, identifier: str, settings: RuleSettings) -> Response:
+    rule = Rule.model_validate({"id": identifier, **settings.given()}, context="stored")
+    await request.app.state.rules.put(rule)
+    return json_response(_document(rule))
+
+
+@router.get("", summary="List rules", response_model=RulePage)
+async def list_rules(
+    request: Request, cursor: str = "", limit: Annotated[int, Query(ge=1, le=MAX_RULES)] = MAX_RULES
+) -> Response:
+    rules = [rule for identifier, rule in sorted((await request.app.state.rules.all()).items()) if identifier > cursor]
+    items = [_document(rule) for rule in rules[:limit]]
+    return json_response({"items": items, "next": items[-1]["id"] if rules[limit:] else None})
+
+
+@router.post("", summary="Add a rule", response_model=Rule, status_code=201)
+async def add_rule(request: Request, settings: RuleSettings) -> Response:
+    """Streams created from now on get these settings; existing ones keep theirs.
+
+    Every rule that matches applies, the one with the longest pattern last. The id follows from the pattern, so posting
+    the same pattern again replaces the rule.
+    """
+    response = await _store(request, f"rule_{hashlib.sha256(settings.streams.encode()).hexdigest()[:16]}", settings)
+    response.status_code = 201
+    return response
+
+
+@router.put("/{id}", summary="Create or replace a rule", response_model=Rule)
+async def put_rule(request: Request, identifier: _Id, settings: RuleSettings) -> Response:
+    return await _store(request, identifier, settings)
+
+
+@router.get("/{id}", summary="Get a rule", response_model=Rule)
+async def get_rule(request: Request, identifier: _Id) -> Response:
+    if rule := (await request.app.state.rules.all()).get(identifier):
+        return json_response(_document(rule))
+    raise _not_found(identifier)
+
+
+@router.delete("/{id}", summary="Delete a rule", status_code=204)
+async def delete_rule(request: Request, identifier: _Id) -> None:
+    if not await request.app.state.rules.delete(identifier):
+        raise _not_found(identifier)
+
+
+def _not_found(identifier: str) -> Problem:
+    return Problem(404, f"There is no rule with the id {identifier!r}.", "id")

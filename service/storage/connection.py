@@ -22,13 +22,13 @@ _MAX_CONNECTIONS = 256
 _STARTUP_PATIENCE = 60.0
 
 
-async def connect(url: str, timeout: float = 10) -> Client:
+async def connect(url: str, patience: float = 10) -> Client:
     """Waits for Redis to come up, since it is often started at the same moment as the service."""
     started = time.monotonic()
     warned = False
     while True:
         try:
-            return await _open(url, timeout)
+            return await _open(url, patience)
         except exceptions.AuthenticationError:
             raise
         except (exceptions.ConnectionError, exceptions.TimeoutError, exceptions.RedisClusterException) as error:
@@ -40,16 +40,16 @@ async def connect(url: str, timeout: float = 10) -> Client:
             await asyncio.sleep(0.2)
 
 
-async def _open(url: str, timeout: float) -> Client:
+async def _open(url: str, patience: float) -> Client:
     options: dict[str, Any] = {
-        "socket_timeout": timeout,
-        "socket_connect_timeout": min(timeout, 2),
+        "socket_timeout": patience,
+        "socket_connect_timeout": min(patience, 2),
         "max_connections": _MAX_CONNECTIONS,
         "protocol": 2,
         # A command whose answer was lost may have run. Sending it again unasked could apply a batch twice.
         "retry": Retry(NoBackoff(), 0),
     }
-    single = Redis.from_pool(BlockingConnectionPool.from_url(url, timeout=timeout, **options))
+    single = Redis.from_pool(BlockingConnectionPool.from_url(url, timeout=patience, **options))
     try:
         clustered = (await single.info("cluster")).get("cluster_enabled")
     except BaseException:

@@ -9,6 +9,7 @@ import zlib
 PREFIX = "driftwire:"
 PARTITIONS = 64
 OUTBOX_CHANNEL = f"{PREFIX}outbox"
+RULES = f"{PREFIX}rules"
 
 
 def partition_of(stream: str) -> int:
@@ -22,3 +23,67 @@ def in_partition(partition: int, name: str) -> str:
 def outbox(partition: int) -> str:
     """A Redis stream of the events that are committed and not yet handed on."""
     return in_partition(partition, "outbox")
+
+
+def catalog(partition: int) -> str:
+    """A sorted set with one entry for each stream: its name, and what lists are filtered and ordered by."""
+    return in_partition(partition, "catalog")
+
+
+def timers(partition: int) -> str:
+    """A sorted set of stream names, scored by when each next needs a look."""
+    return in_partition(partition, "timers")
+
+
+def alarms(partition: int) -> str:
+    """A hash from alarm id to the alarm's JSON."""
+    return in_partition(partition, "alarms")
+
+
+def alarm_ids(partition: int) -> str:
+    """A sorted set of alarm ids, which sort by time."""
+    return in_partition(partition, "alarm-ids")
+
+
+def request(digest: bytes) -> str:
+    """The digest of the many-stream request that used an idempotency key."""
+    return f"{PREFIX}request:{digest.hex()}"
+
+
+def curve(digest: str) -> str:
+    """A simulated threshold curve."""
+    return f"{PREFIX}curve:{digest}"
+
+
+class StreamKeys:
+    """The keys that belong to one stream."""
+
+    __slots__ = ("_name", "partition", "state", "tail")
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self.partition = partition_of(name)
+        self.state = self._key("stream")  # a hash: format, version, head, settings, snapshot
+        self.tail = self._key("tail")  # a string: the newest observations, until they fill a chunk
+
+    def _key(self, kind: str) -> str:
+        return in_partition(self.partition, f"{kind}:{self._name}")
+
+    @property
+    def history(self) -> str:
+        """A Redis stream of chunks of observations. A chunk's id is the index after its last observation."""
+        return self._key("history")
+
+    @property
+    def alarm_ids(self) -> str:
+        return self._key("alarm-ids")
+
+    @property
+    def replies(self) -> str:
+        """A hash from idempotency key to the first reply."""
+        return self._key("replies")
+
+    @property
+    def reply_order(self) -> str:
+        """A list of those keys, oldest first."""
+        return self._key("reply-order")

@@ -1,3 +1,128 @@
-from fastapi import APIRouter
+"""Streams: settings, status, list, history, and what can be done to one."""
 
-router = APIRouter()
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import Annotated
+
+from fastapi import APIRouter, Body, FastAPI, Query, Request, Response
+
+from detectors.online.registry import warm_up
+from service import times
+from service.durations import microseconds
+from service.responses import json_response
+from service.streams import control, ingest
+from service.streams.chart import between_times, chart
+from service.streams.context import Context
+from service.streams.definition import StreamSettings
+from service.streams.engine import Streams
+from service.streams.head import State
+from service.streams.history import read_kept
+from service.streams.models import Mute, StreamHistory, StreamPage, StreamStatus
+from service.streams.names import StreamName, not_found
+from service.streams.status import LabelFilter, Order, Selection, StatusReader
+from service.streams.sweeper import sweep
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    await asyncio.to_thread(warm_up)
+    context = Context(app.state.redis, app.state.settings, app.state.rules)
+    app.state.streams = Streams(context)
+    app.state.statuses = StatusReader(app.state.redis)
+    sweeper = asyncio.create_task(sweep(app.state.streams))
+    try:
+        yield
+    finally:
+        sweeper.cancel()
+        await asyncio.wait([sweeper])
+        await app.state.streams.close()
+        await context.close()
+
+
+router = APIRouter(lifespan=_lifespan)
+router.include_router(ingest.router)
+_routes = APIRouter(prefix="/v1/streams", tags=["Streams"])
+
+Labels = Annotated[list[str], Query(alias="label", max_length=64, description="`key=value`, or `key`. All must hold.")]
+_Time = Annotated[str | None, Query(description="RFC 3339 or Unix time, inclusive.")]
+
+
+async def _status(request: Request, name: str) -> Response:
+    status = await request.app.state.statuses.status(name)
+    if status is None:
+        raise not_found(name)
+    return json_response(status)
+
+
+@_routes.get("", summary="List streams", response_model=StreamPage)
+async def list_streams(
+    request: Request,
+    prefix: Annotated[str, Query(description="The start of the name.")] = "",
+    search: Annotated[str, Query(description="Text in the name or in a label's value, in any case.")] = "",
+    labels: Labels = [],  # noqa: B006
+    state: State | None = None,
+    alarming: bool | None = None,
+    order: Annotated[Order, Query(description="`trouble` puts open alarms and silence first.")] = "name",
+    sparkline: Annotated[bool, Query(description="Add each stream's newest values.")] = False,
+    cursor: str | None = None,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+) -> Response:
+    selection = Selection(prefix, search, LabelFilter(labels), state, alarming)
+    return json_response(await request.app.state.statuses.page(selection, order, cursor, limit, sparkline))
+
+
+@_routes.get("/{name}", summary="Get a stream's status", response_model=StreamStatus)
+async def get_stream(request: Request, name: StreamName) -> Response:
+    return await _status(request, name)
+
+
+@_routes.put("/{name}", summary="Create a stream or change its settings", response_model=StreamStatus)
+async def put_stream(request: Request, name: StreamName, settings: Annotated[StreamSettings, Body()]) -> Response:
+    """The same body again changes nothing. Another detector restarts detection and keeps the history."""
+    await control.configure(request.app.state.streams, name, settings)
+    return await _status(request, name)
+
+
+@_routes.delete("/{name}", summary="Delete a stream with its history and alarms", status_code=204)
+async def delete_stream(request: Request, name: StreamName) -> None:
+    await control.delete(request.app.state.streams, name)
+
+
+@_routes.post("/{name}/reset", summary="Restart detection", response_model=StreamStatus)
+async def reset_stream(request: Request, name: StreamName) -> Response:
+    """The detector forgets all and warms up again. Settings, history, alarms and indices stay."""
+    await control.reset(request.app.state.streams, name)
+    return await _status(request, name)
+
+
+@_routes.post("/{name}/mute", summary="Mute a stream for a time", response_model=StreamStatus)
+async def mute_stream(request: Request, name: StreamName, mute: Mute) -> Response:
+    """Its alarms are still stored and shown, but no webhook gets them."""
+    await control.mute(request.app.state.streams, name, times.now() + microseconds(mute.duration))
+    return await _status(request, name)
+
+
+@_routes.delete("/{name}/mute", summary="Unmute a stream", response_model=StreamStatus)
+async def unmute_stream(request: Request, name: StreamName) -> Response:
+    await control.mute(request.app.state.streams, name, None)
+    return await _status(request, name)
+
+
+@_routes.get("/{name}/history", summary="Get values and statistic for a chart", response_model=StreamHistory)
+async def get_history(
+    request: Request,
+    name: StreamName,
+    start: Annotated[int | None, Query(ge=0, description="The first index.")] = None,
+    end: Annotated[int | None, Query(ge=0, description="The index after the last.")] = None,
+    since: _Time = None,
+    until: _Time = None,
+    points: Annotated[int, Query(ge=5, le=1_000_000, description="The most observations to return.")] = 2000,
+) -> Response:
+    """A longer range is thinned to real observations: the extremes of the values and the peaks of the statistic."""
+    first, last = times.parse_query_time(since, "since"), times.parse_query_time(until, "until")
+    head, _, rows = await read_kept(request.app.state.redis, name, start, end)
+    return await asyncio.to_thread(lambda: json_response(chart(name, head, between_times(rows, first, last), points)))
+
+
+router.include_router(_routes)

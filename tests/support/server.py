@@ -16,6 +16,7 @@ from pathlib import Path
 import httpx
 import psutil
 import uvicorn
+import uvloop
 
 from service.app import create_app
 from service.server import uvicorn_config
@@ -39,7 +40,7 @@ class Server:
         self.app = create_app(self.settings)
         self.api = _client(self.url)
         self._server = uvicorn.Server(uvicorn_config(self.app, self.settings))
-        self._thread = threading.Thread(target=asyncio.run, args=(self._serve(),), daemon=True)
+        self._thread = threading.Thread(target=uvloop.run, args=(self._serve(),), daemon=True)
 
     async def _serve(self):
         self._loop = asyncio.get_running_loop()

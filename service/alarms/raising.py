@@ -1,0 +1,86 @@
+"""Turns a detector's alarm into a stored one, and acknowledges it. Both are part of a commit on its stream."""
+
+from typing import Any
+
+import msgspec
+
+from detectors import Alarm, Regime
+from service.alarms.ids import alarm_id
+from service.alarms.summary import summarize
+from service.storage import keys
+from service.streams.commit import Commit
+from service.streams.stream import Stream
+from service.times import format_time
+
+
+def admits(stream: Stream, alarm: Alarm, time: int) -> bool:
+    # The cool-down after a routine alarm must not hide one that matters.
+    previous = stream.head.last_alarm_time if alarm.routine else stream.head.last_notable_time
+    return stream.settings.admits(alarm, time, previous)
+
+
+def raise_alarm(commit: Commit, alarm: Alarm, time: int, change_time: int, notify: bool) -> dict[str, Any]:
+    stream = commit.stream
+    head, settings, partition = stream.head, stream.settings, stream.keys.partition
+    identifier = alarm_id(time, head.origin + alarm.index, head.incarnation, partition)
+    document = {
+        "id": identifier,
+        "stream": stream.name,
+        "method": settings.detector["method"],
+        "labels": settings.labels,
+        "index": head.origin + alarm.index,
+        "time": format_time(time),
+        "change_index": head.origin + alarm.change_index,
+        "change_time": format_time(change_time),
+        "statistic": float(alarm.statistic),
+        "threshold": float(alarm.threshold),
+        "kind": alarm.kind,
+        "direction": alarm.direction,
+        "dimensions": [int(dimension) for dimension in alarm.dimensions],
+        "before": _regime(alarm.before),
+        "after": _regime(alarm.after),
+        "routine": bool(alarm.routine),
+        "acknowledged": False,
+        "summary": summarize(stream.name, alarm, settings.dimension_names),
+    }
+    commit.add("HSET", keys.alarms(partition), identifier, msgspec.json.encode(document))
+    commit.add("ZADD", keys.alarm_ids(partition), 0, identifier)
+    commit.add("ZADD", stream.keys.alarm_ids, 0, identifier)
+    if notify:
+        commit.announce("alarm.raised", document, notify=True, identifier=identifier)
+    head.alarm_count += 1
+    head.last_alarm_time = time
+    if not alarm.routine:
+        head.last_notable_time = time
+        head.open_alarm = identifier if notify else None
+    return document
+
+
+def _regime(regime: Regime) -> dict[str, Any]:
+    document: dict[str, Any] = {
+        name: [None if number is None else float(number) for number in numbers]
+        for name, numbers in (("mean", regime.mean), ("std", regime.std))
+    }
+    if regime.shares is not None:
+        document["shares"] = {str(label): float(share) for label, share in regime.shares.items()}
+    return document
+
+
+def trim_alarms(commit: Commit, last: str | None, keep: int) -> None:
+    """Notes the stream's last alarm, and drops all but the newest."""
+    own, partition = commit.stream.keys, commit.stream.keys.partition
+    if last:
+        commit.add("HSET", own.state, "last_alarm", last)
+    commit.call("trim_alarms", (own.alarm_ids, keys.alarm_ids(partition), keys.alarms(partition)), (keep,))
+
+
+def acknowledge(commit: Commit, document: dict[str, Any]) -> dict[str, Any]:
+    if document["acknowledged"]:
+        return document
+    stream = commit.stream
+    document = document | {"acknowledged": True, "acknowledged_at": format_time(commit.now)}
+    commit.add("HSET", keys.alarms(stream.keys.partition), document["id"], msgspec.json.encode(document))
+    commit.announce("alarm.acknowledged", document)
+    if stream.head.open_alarm == document["id"]:
+        stream.head.open_alarm = None
+    return document

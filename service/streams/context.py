@@ -1,0 +1,25 @@
+"""What the work on any stream draws on."""
+
+from service import times
+from service.rules.book import RuleBook
+from service.settings import Settings
+from service.storage.connection import Client
+from service.streams.catalog import Census
+from service.streams.detection import Runners
+from service.streams.simulations import Simulations
+
+
+class Context:
+    def __init__(self, redis: Client, settings: Settings, rules: RuleBook) -> None:
+        self.redis = redis
+        self.settings = settings
+        self.rules = rules
+        self.runners = Runners(settings.detector_processes)
+        self.simulations = Simulations(redis)
+        self.census = Census(redis, settings.max_streams)
+        # Since when observations could have been stored. Silence before that was ours, not the sender's.
+        self.listening_since = times.now()
+
+    async def close(self) -> None:
+        await self.simulations.stop()
+        self.runners.stop()

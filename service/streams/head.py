@@ -1,0 +1,97 @@
+"""The small part of a stream's state that every commit rewrites.
+
+It is stored as a MessagePack array, so the order of the fields is the stored format: add new ones at the end, with a
+default.
+"""
+
+from typing import Literal
+
+import msgspec
+from msgspec import Struct
+
+from service.problems import Problem
+
+FORMAT = 1
+
+State = Literal["warming_up", "watching", "silent"]
+
+
+class Damaged(Problem):
+    def __init__(self, cause: str, remedy: str = "Reset the stream to start its detection afresh") -> None:
+        super().__init__(409, f"This stream's stored state is damaged: {cause}. {remedy}.")
+
+
+class Reading(Struct, array_like=True):
+    """What the detector last showed, so that a status needs no detector."""
+
+    statistic: float = 0.0
+    threshold: float | None = None
+    warmup: int = 0
+    warmup_remaining: int = 0
+    period: int | None = None
+    pending: str | None = None  # the threshold simulation that the detector waits for
+    tick_cost: float = 0.0
+    takes_labels: bool = False
+
+
+class Pace(Struct, array_like=True):
+    """How fast observations come, for settings that are given as durations."""
+
+    recent: list[int] = []  # the newest times
+    anchor: tuple[int, int] | None = None  # the position and time at which the rate was last measured
+    arl: float | None = None
+    period: int | None = None
+
+
+class Head(Struct, array_like=True):
+    incarnation: str  # tells a stream from an earlier one of the same name
+    created: int
+    dimensions: int = 1
+    reading: Reading = msgspec.field(default_factory=Reading)
+    first_index: int = 0  # of the history that is kept
+    next_index: int = 0
+    origin: int = 0  # the index at which the present detector started
+    snapshot_index: int = 0  # the snapshot has seen the observations before this one
+    tail_start: int = 0
+    tail_bytes: int = 0
+    tail_checksum: int = 0
+    last_value: float | int | str | list[float] | None = None
+    last_time: int | None = None  # by the observations' clock
+    last_seen: int | None = None  # by the server's
+    usual_gap: float = 0.0  # microseconds between arrivals
+    silent: bool = False
+    timer: int | None = None
+    muted_until: int | None = None
+    alarm_count: int = 0
+    suppressed_count: int = 0
+    last_alarm_time: int | None = None
+    last_notable_time: int | None = None  # of the last alarm that was not routine
+    open_alarm: str | None = None  # that alarm's id, until it is acknowledged
+    pace: Pace | None = None
+    unannounced: list[tuple[int, int]] = []  # ranges sent with "notify": false while the threshold was pending
+
+    @property
+    def state(self) -> State:
+        if self.silent:
+            return "silent"
+        return "warming_up" if self.reading.warmup_remaining or self.reading.pending else "watching"
+
+    def muted(self, now: int) -> bool:
+        return self.muted_until is not None and self.muted_until > now
+
+
+encode_head = msgspec.msgpack.Encoder().encode
+_decode = msgspec.msgpack.Decoder(Head).decode
+
+
+def decode_head(stored_format: bytes | None, data: bytes | None) -> Head:
+    if stored_format and stored_format.isdigit() and int(stored_format) > FORMAT:
+        raise Problem(
+            409,
+            f"This stream is stored in format {int(stored_format)}, from a newer driftwire; this one reads up to "
+            f"format {FORMAT}. Upgrade this server.",
+        )
+    try:
+        return _decode(data or b"")
+    except (msgspec.DecodeError, UnicodeError) as error:
+        raise Damaged("its head cannot be read", "Delete the stream") from error

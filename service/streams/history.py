@@ -1,0 +1,74 @@
+"""Reads the observations that a stream has kept."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from redis.exceptions import ResponseError
+
+from service.storage.connection import Client
+from service.storage.keys import StreamKeys
+from service.storage.scripts import Script
+from service.streams.definition import StreamSettings
+from service.streams.durations import options_at
+from service.streams.head import Damaged, Head, decode_head
+from service.streams.names import check_name, not_found
+from service.streams.rows import Rows, decode_rows
+from service.streams.store import decode_settings, lua
+
+_READ = Script(lua("history"))
+_NO_END = 2**62
+
+
+class Stored(NamedTuple):
+    head: Head
+    settings: bytes | None
+    rows: Rows
+
+
+@dataclass(frozen=True)
+class History:
+    first_index: int
+    times: np.ndarray  # Unix microseconds
+    values: Any  # float64 of shape (n, dimensions), NaN where missing; or a list of labels
+    statistics: np.ndarray
+    thresholds: np.ndarray
+    dimensions: int
+    detector: dict[str, Any]  # options for `detectors.create`
+    settings: StreamSettings
+
+
+async def read_rows(redis: Client, name: str, start: int | None, end: int | None) -> Stored | None:
+    """Whole chunks, so the rows may reach beyond the range at either end."""
+    keys = StreamKeys(name)
+    first = min(max(start or 0, 0), _NO_END - 2) + 1
+    bounds = first, min(max(_NO_END if end is None else end, first + 1), _NO_END)
+    try:
+        found = await _READ.run(redis, (keys.state, keys.history, keys.tail), bounds)
+    except ResponseError as error:
+        if "WRONGTYPE" in str(error):
+            raise Damaged("one of its keys has the wrong type", "Delete the stream") from error
+        raise
+    if not found:
+        return None
+    stored_format, head, settings, chunks, tail = found
+    decoded = decode_head(stored_format, head)
+    return Stored(decoded, settings, decode_rows(decoded, chunks, tail))
+
+
+async def read_kept(redis: Client, name: str, start: int | None, end: int | None) -> Stored:
+    """Exactly the kept rows with `start` <= index < `end`."""
+    stored = await read_rows(redis, name, start, end)
+    if stored is None:
+        raise not_found(name)
+    first = max(start or 0, stored.head.first_index)
+    return stored._replace(rows=stored.rows.between(first, stored.head.next_index if end is None else end))
+
+
+async def read_history(redis: Client, name: str, start: int | None = None, end: int | None = None) -> History:
+    head, stored_settings, rows = await read_kept(redis, check_name(name, "stream"), start, end)
+    settings = decode_settings(stored_settings)
+    detector = options_at(settings.detector, head.pace)
+    return History(
+        rows.start, rows.times, rows.values, rows.statistics, rows.thresholds, head.dimensions, detector, settings
+    )

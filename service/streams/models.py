@@ -1,0 +1,218 @@
+"""The API's documents about streams, for the OpenAPI description."""
+
+from datetime import datetime
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from service.alarms.models import ALARM_EXAMPLE, Alarm
+from service.durations import Duration
+from service.problems import ProblemDocument
+from service.streams.batch import MAX_KEY_LENGTH
+from service.streams.definition import StreamSettings
+from service.streams.head import State
+from service.streams.values import MAX_DIMENSIONS, MAX_LABEL_LENGTH
+
+Value = float | str | list[float | None] | None
+
+
+def _example(example: dict[str, Any]) -> ConfigDict:
+    return ConfigDict(extra="forbid", json_schema_extra={"examples": [example]})
+
+
+_INGESTED = {"stream": "pump-7", "accepted": 100, "missing": 0, "late": 0, "next_index": 400, "state": "watching"}
+_STATUS = {
+    "name": "pump-7",
+    "state": "watching",
+    "warmup": 100,
+    "warmup_remaining": 0,
+    "threshold_pending": False,
+    "next_index": 400,
+    "statistic": 1.8,
+    "threshold": 11.7,
+    "arl": 100_000,
+    "period": None,
+    "last_value": 21.2,
+    "last_time": "2025-03-01T12:06:39Z",
+    "last_seen": "2025-03-01T12:06:40Z",
+    "created": "2025-03-01T12:00:00Z",
+    "last_alarm": ALARM_EXAMPLE,
+    "alarming": True,
+    "open_alarm": ALARM_EXAMPLE["id"],
+    "alarm_count": 1,
+    "suppressed_count": 0,
+    "muted_until": None,
+    "problem": None,
+    "detector": {"method": "auto", "arl": 100_000},
+    "dimensions": 1,
+    "labels": {"site": "north"},
+}
+
+
+class Ingested(BaseModel):
+    model_config = _example(_INGESTED | {"alarms": [ALARM_EXAMPLE]})
+
+    stream: str
+    accepted: int = Field(description="Observations stored, the missing ones included.")
+    missing: int = Field(description="Of those, how many lack a value in any dimension.")
+    late: int = Field(description="Observations left out as older than the stream's latest.")
+    next_index: int
+    state: State
+    alarms: list[Alarm]
+    threshold_pending: bool = Field(False, description="If true, this batch's alarms are raised later.")
+
+
+class IngestedMany(BaseModel):
+    model_config = _example({"streams": {"pump-7": _INGESTED | {"alarms": []}}, "failed": 0})
+
+    streams: dict[str, Ingested | ProblemDocument]
+    failed: int = Field(description="How many streams have a problem document in place of a result.")
+
+
+class StreamStatus(StreamSettings):
+    """A stream's state, beside its settings."""
+
+    model_config = _example(_STATUS)
+
+    name: str
+    state: State
+    warmup: int = Field(description="Observations that the detector needs before it first watches.")
+    warmup_remaining: int = Field(description="How many more it needs. It learns briefly after each alarm too.")
+    threshold_pending: bool = Field(description="The threshold is being simulated; observations wait for it.")
+    next_index: int
+    statistic: float
+    threshold: float | None
+    arl: float | None = Field(description="The run length in use, in observations.")
+    period: int | None = Field(description="The cycle in use, in observations, given or found.")
+    last_value: Value
+    last_time: datetime | None = Field(description="The newest observation's time.")
+    last_seen: datetime | None = Field(description="When it arrived.")
+    created: datetime
+    last_alarm: Alarm | None
+    alarming: bool = Field(description="The newest alarm that is not routine has not been acknowledged.")
+    open_alarm: str | None = Field(description="That alarm's id.")
+    alarm_count: int
+    suppressed_count: int = Field(description="Alarms left out by `direction`, `min_change` or `cooldown`.")
+    muted_until: datetime | None
+    problem: str | None = Field(description="Why the stream cannot take observations, if its state is damaged.")
+    sparkline: list[float | None] | None = Field(None, description="The first dimension's newest values, if asked for.")
+
+
+class StreamCounts(BaseModel):
+    """The streams that match `prefix`, `search` and `label`, whatever their state."""
+
+    warming_up: int
+    watching: int
+    silent: int
+    alarming: int
+
+
+class StreamPage(BaseModel):
+    model_config = _example(
+        {
+            "items": [_STATUS],
+            "next": None,
+            "total": 1,
+            "counts": {"warming_up": 0, "watching": 1, "silent": 0, "alarming": 1},
+        }
+    )
+
+    items: list[StreamStatus]
+    next: str | None = Field(description="The `cursor` of the next page.")
+    total: int = Field(description="Streams that match, on all pages.")
+    counts: StreamCounts
+
+
+class StreamHistory(BaseModel):
+    """Lists of equal length, oldest first."""
+
+    model_config = _example(
+        {
+            "stream": "pump-7",
+            "dimensions": 1,
+            "first_index": 0,
+            "next_index": 400,
+            "count": 2,
+            "thinned": False,
+            "indices": [398, 399],
+            "times": ["2025-03-01T12:06:38Z", "2025-03-01T12:06:39Z"],
+            "values": [20.9, 21.2],
+            "statistics": [1.5, 1.8],
+            "thresholds": [11.7, 11.7],
+        }
+    )
+
+    stream: str
+    dimensions: int
+    first_index: int = Field(description="Of the oldest observation that is kept.")
+    next_index: int
+    count: int = Field(description="Observations in the range, before thinning.")
+    thinned: bool
+    indices: list[int]
+    times: list[datetime]
+    values: list[Value]
+    statistics: list[float | None] = Field(description="Null for observations that wait for the threshold.")
+    thresholds: list[float | None]
+
+
+class Mute(BaseModel):
+    model_config = _example({"duration": "2h"})
+
+    duration: Duration
+
+
+# Batches are parsed by hand, for speed and for errors that name a position. These schemas describe what is taken.
+_NUMBER = {"type": ["number", "null"]}
+_VALUE = {
+    "description": "A number, a number for each dimension, or a label for `categorical`. Null is a missing value.",
+    "anyOf": [
+        _NUMBER,
+        {"type": "array", "items": _NUMBER, "minItems": 1, "maxItems": MAX_DIMENSIONS},
+        {"type": ["string", "boolean"], "maxLength": MAX_LABEL_LENGTH},
+    ],
+}
+_VALUES = {"type": "array", "items": _VALUE}
+_TIME = {
+    "description": "RFC 3339, or Unix time in s, ms, µs or ns.",
+    "anyOf": [{"type": "string", "format": "date-time"}, {"type": "number"}],
+}
+BATCH_SCHEMA = {
+    "anyOf": [
+        {
+            "type": "object",
+            "additionalProperties": False,
+            "oneOf": [{"required": ["values"]}, {"required": ["value"]}],
+            "properties": {
+                "values": _VALUES,
+                "timestamps": {
+                    "type": ["array", "null"],
+                    "items": _TIME,
+                    "description": "By default, the server's clock.",
+                },
+                "value": _VALUE,
+                "timestamp": {"anyOf": [_TIME, {"type": "null"}]},
+                "notify": {"type": "boolean", "default": True, "description": "False stores alarms and tells no one."},
+                "id": {
+                    "type": ["string", "integer", "null"],
+                    "maxLength": MAX_KEY_LENGTH,
+                    "description": "An idempotency key.",
+                },
+            },
+        },
+        _VALUES,
+        {"type": "number"},
+    ]
+}
+MANY_SCHEMA = {
+    "type": "object",
+    "additionalProperties": False,
+    "required": ["streams"],
+    "properties": {
+        "streams": {"type": "object", "additionalProperties": BATCH_SCHEMA},
+        "notify": {"type": "boolean", "default": True, "description": "False holds for every stream."},
+    },
+}
+
+
+def body_of(schema: dict[str, Any], example: dict[str, Any]) -> dict[str, Any]:
+    return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema, "example": example}}}}

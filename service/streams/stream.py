@@ -1,0 +1,52 @@
+"""A process's copy of one stream. Redis holds the truth; `version` says which truth this is a copy of."""
+
+from service.storage.keys import StreamKeys
+from service.streams.definition import StreamSettings
+from service.streams.detection import Detection
+from service.streams.head import Head
+
+ABSENT = ""  # the version of a stream that does not exist
+
+
+class Stream:
+    __slots__ = (
+        "damage_noted",
+        "detection",
+        "head",
+        "keys",
+        "name",
+        "position",
+        "settings",
+        "shared",
+        "snapshot_id",
+        "version",
+    )
+
+    head: Head
+    settings: StreamSettings
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.keys = StreamKeys(name)
+        # While positive, another process has written lately, so the copy is brought up to date before each use.
+        self.shared = 0
+        self.damage_noted = False
+        self.forget()
+
+    def forget(self) -> None:
+        """Drops a copy that was changed and not committed."""
+        self.version: str | None = None
+        self.detection: Detection | None = None
+        self.position = 0  # the index of the next observation that `detection` has not seen
+        self.snapshot_id = ""  # the snapshot that `detection` continues
+
+    @property
+    def exists(self) -> bool:
+        return bool(self.version)
+
+    @property
+    def ready(self) -> bool:
+        """Whether, as far as this process knows, the detector can take the next observation."""
+        if not self.version or self.detection is None:
+            return False
+        return self.position == self.head.next_index or self.head.reading.pending is not None
