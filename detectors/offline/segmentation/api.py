@@ -10,7 +10,7 @@ import numpy as np
 from detectors.errors import InputError
 from detectors.offline.segmentation import auto, selection
 from detectors.offline.segmentation.cost import Problem, Progress
-from detectors.offline.segmentation.model import Model, fixed_penalty_constant, named_model
+from detectors.offline.segmentation.model import Model, joint_price, named_model
 from detectors.offline.segmentation.report import Report
 from detectors.offline.segmentation.result import Family, Partition, Segmentation
 from detectors.offline.segmentation.search import Searcher
@@ -68,9 +68,9 @@ def segment(
     elif penalty is not None:
         choice = selection.given_penalty(searcher, float(penalty), most, searching)
     else:
-        fixed = fixed_penalty_constant(models, [column.values for column in series.columns], rows)
+        price = joint_price(models, [column.values for column in series.columns], rows)
         expected = max(model.expected for model in models)
-        choice = selection.calibrated(searcher, problem, fixed, most, expected, searching)
+        choice = selection.calibrated(searcher, problem, price, most, expected, searching)
 
     report = Report(series, problem, choice.chosen.edges, times)
     families = [model.cost.family for model in models]
@@ -87,8 +87,8 @@ def segment(
         selection=choice.selection,
         cost=float(choice.chosen.cost + constant),
         curve=[
-            Partition(len(edges) - 1, float(cost + constant), float(price), report.change_points(edges))
-            for (edges, cost), price in zip(choice.curve, choice.penalties, strict=True)
+            Partition(len(edges) - 1, float(cost + constant), float(paid), report.change_points(edges))
+            for (edges, cost), paid in zip(choice.curve, choice.penalties, strict=True)
         ],
         length=series.length,
         missing=series.missing,
@@ -109,12 +109,10 @@ def _models(
     models: list[Model] = []
     for column in series.columns:
         progress(len(models) / len(series.columns))
-        if family != "auto":
-            models.append(named_model(family, column.values, times, dispersion))
-        elif column.labels:
-            models.append(auto.labels_model(column.values, times))
+        if family == "auto":
+            models.append(auto.chosen_model(column, times, min_length))
         else:
-            models.append(auto.numbers_model(column.values, times, min_length))
+            models.append(named_model(family, column.values, times, dispersion))
     return models
 
 

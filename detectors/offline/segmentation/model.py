@@ -7,7 +7,7 @@ import numpy as np
 from detectors.offline.segmentation import families, noise
 from detectors.offline.segmentation.cost import ColumnCost
 from detectors.offline.segmentation.moments import Floats
-from detectors.offline.segmentation.penalty import fixed_constant
+from detectors.offline.segmentation.penalty import fixed_price
 from detectors.offline.segmentation.result import Family
 
 
@@ -48,13 +48,11 @@ def named_model(family: Family, values: Floats, times: Floats, size: float | Non
     return Model(cost, cost.min_length, caution, notes=notes)
 
 
-def fixed_penalty_constant(models: list[Model], columns: list[Floats], rows: int) -> float:
-    """β·d for all the columns together. Columns whose noise is correlated count as fewer, noisier ones."""
+def joint_price(models: list[Model], columns: list[Floats], rows: int) -> float:
+    """The fixed price of a change in all columns. Columns whose noise is correlated count as fewer, noisier ones."""
     parameters = sum(model.cost.parameters for model in models)
-    overlap = 1.0
-    if len(columns) > 1:
-        overlap = _overlap(np.array(columns))
-    return max(model.caution for model in models) * overlap * fixed_constant(rows, max(1.0, parameters / overlap))
+    overlap = _overlap(np.array(columns)) if len(columns) > 1 else 1.0
+    return max(model.caution for model in models) * overlap * fixed_price(rows, max(1.0, parameters / overlap))
 
 
 def _overlap(columns: Floats) -> float:

@@ -94,18 +94,19 @@ def negative_binomial_size(values: Floats) -> float:
     return float(sizes[np.argmax(likelihood @ repeats), 0])
 
 
-def clip_outliers(values: Floats, shortest: int) -> Floats:
+def tame_outliers(values: Floats, shortest: int) -> Floats:
     """Pull excursions of fewer than `shortest` values towards the running median (Hampel's filter). Steps stay."""
     centre = ndimage.median_filter(values, 2 * shortest - 1, mode="mirror")
     excess = np.abs(values - centre)
     steps = np.abs(np.diff(values, prepend=values[1])) / (UPPER_QUARTILE * math.sqrt(2))
-    nearby = ndimage.percentile_filter(steps, 75, min(41, len(steps)), mode="mirror")
+    nearby = ndimage.median_filter(steps, min(41, len(steps)), mode="mirror") * (UPPER_QUARTILE / 0.6745)
     overall = float(np.quantile(steps, 0.75))
     if overall == 0 and np.count_nonzero(excess) >= 5:
         # Mostly equal values with events among them: the events are the noise.
         overall = float(np.median(excess[excess > 0])) / 2
     limit = OUTLIER_SIGMAS * np.maximum(nearby, overall)
-    return np.clip(values, centre - limit, centre + limit)
+    # A gross error says nothing of the level, not even its side.
+    return np.where(excess > 3 * limit, centre, np.clip(values, centre - limit, centre + limit))
 
 
 def autoregression(residuals: Floats, most: int) -> tuple[Floats, float]:
@@ -125,3 +126,16 @@ def autoregression(residuals: Floats, most: int) -> tuple[Floats, float]:
             best, least = (coefficients, left), score
         forward, backward = (forward - reflection * backward)[1:], (backward - reflection * forward)[:-1]
     return best
+
+
+def lag_one_inflation(residuals: Floats) -> float:
+    """(1 + ρ)/(1 − ρ): the long-run variance over the variance, were the residuals a first-order autoregression."""
+    steps, sums = np.diff(residuals), residuals[1:] + residuals[:-1]
+    return float(sums @ sums) / max(float(steps @ steps), 1e-12 * float(sums @ sums), 1e-300)
+
+
+def is_smooth(values: Floats) -> bool:
+    """Independent noise turns at 2/3 of its values, whatever its law and its steps; a random walk at half of them."""
+    steps = np.diff(values)
+    rising = steps[steps != 0] > 0
+    return len(rising) > 1 and float(np.mean(rising[1:] != rising[:-1])) < 0.55

@@ -6,7 +6,7 @@ import numpy as np
 
 from detectors.offline.segmentation.cost import Candidate, Problem, Progress
 from detectors.offline.segmentation.moments import Floats
-from detectors.offline.segmentation.penalty import first_change_shape, penalty_shape, slope_constant
+from detectors.offline.segmentation.penalty import penalty_shape, slope_constant
 from detectors.offline.segmentation.result import Selection
 from detectors.offline.segmentation.search import Searcher
 
@@ -38,46 +38,56 @@ def given_penalty(searcher: Searcher, penalty: float, most: int | None, progress
 
 
 def calibrated(
-    searcher: Searcher, problem: Problem, fixed: float, most: int | None, expected: int, progress: Progress
+    searcher: Searcher, problem: Problem, price: float, most: int | None, expected: int, progress: Progress
 ) -> Choice:
-    """Eq. (8) with the slope heuristic's constant, or the `fixed` one where that fails or is lower."""
-    rows = problem.rows
+    """Eq. (8) with the slope heuristic's constant; a fixed `price` per change where that fails or keeps more."""
     ceiling = min(problem.most_segments, _with_tail(most) if most else MOST_SEGMENTS)
-    reach = min(ceiling, max(USUAL_SEGMENTS, most or _with_tail(expected)))
-    done = 0.0
-    while True:
-        # Another round may follow, so each takes most of what is left.
-        curve = searcher.by_count(reach, lambda share, done=done: progress(done + 0.8 * (1 - done) * share))  # type: ignore[misc]
-        done += 0.8 * (1 - done)
-        shape = penalty_shape(np.arange(1, reach + 1), rows)
-        signal = _least(curve, fixed * shape) + 1
-        if _with_tail(signal) <= reach or reach == ceiling:
-            break
-        reach = min(ceiling, 2 * reach if signal > reach - 3 else _with_tail(signal))
+    curve = _curve_with_tail(searcher, price, min(ceiling, most or _with_tail(expected)), ceiling, progress)
+    penalties = price * np.arange(len(curve))
+    signal = _least(curve, penalties) + 1
+    has_tail = signal <= len(curve) - LEAST_TAIL
+    fallback = f"so each change pays a fixed penalty of {price:.3g}."
+    if not most and not has_tail and len(curve) == MOST_SEGMENTS:
+        found = given_penalty(searcher, price, None, lambda _: None)
+        note = f"There are too many segments to try each number of them, {fallback}"
+        return Choice(found.curve, found.penalties, found.chosen, "fixed_penalty", [note])
 
-    if not most and reach == MOST_SEGMENTS and signal > reach - LEAST_TAIL:
-        penalty = fixed * first_change_shape(rows)
-        chosen = searcher.by_penalty(penalty, lambda _: None)
-        note = f"There are too many segments to try each number, so each change pays a fixed penalty of {penalty:.3g}."
-        return Choice([chosen], np.array([penalty * (len(chosen.edges) - 2)]), chosen, "fixed_penalty", [note])
-
-    constant, notes = fixed, []
     selection: Selection = "fixed_penalty"
-    if rows < LEAST_ROWS_FOR_SLOPE or problem.most_segments < 2 * USUAL_SEGMENTS:
-        notes.append("The series is too short for the slope heuristic, so the penalty's constant is fixed.")
-    elif signal > reach - LEAST_TAIL:
-        notes.append("No partition within reach fits only noise, as the slope heuristic needs: the constant is fixed.")
+    if problem.rows < LEAST_ROWS_FOR_SLOPE or problem.most_segments < 2 * USUAL_SEGMENTS:
+        notes = [f"The series is too short for the slope heuristic, {fallback}"]
+    elif not has_tail:
+        notes = [f"The slope heuristic needs partitions that fit only noise, and none was reached, {fallback}"]
     else:
-        slope = slope_constant(np.array([candidate.cost for candidate in curve]), rows, max(signal, reach // 2))
-        if slope >= fixed:
-            constant, selection = slope, "slope_heuristic"
+        costs = np.array([candidate.cost for candidate in curve])
+        shape = penalty_shape(np.arange(1, len(curve) + 1), problem.rows)
+        sloped = slope_constant(costs, problem.rows, max(signal, len(curve) // 2)) * (shape - shape[0])
+        if sloped[1] < price / 1000:
+            notes = [f"There is too little noise for the slope heuristic, {fallback}"]
+        elif _least(curve, sloped) >= signal:
+            notes = [f"The slope heuristic would keep changes that noise can explain, {fallback}"]
         else:
-            notes.append("The slope heuristic's constant would let noise pass for a change, so the fixed one is used.")
-    penalties = constant * (shape - shape[0])
+            selection, penalties, notes = "slope_heuristic", sloped, []
     if most and _least(curve, penalties) >= most:
-        notes.append(f"The data support more than max_segments = {most} segments.")
+        notes.append(f"The data support more segments than max_segments, {most}.")
     curve, penalties = curve[:most], penalties[:most]
     return Choice(curve, penalties, curve[_least(curve, penalties)], selection, notes)
+
+
+def _curve_with_tail(searcher: Searcher, price: float, reach: int, ceiling: int, progress: Progress) -> list[Candidate]:
+    """Extend the curve until it runs well past the last change that is worth its price."""
+    reach, done = min(ceiling, max(reach, USUAL_SEGMENTS)), 0.0
+
+    def report(share: float) -> None:
+        # Another round may follow, so each takes only most of what is left.
+        progress(done + 0.8 * (1 - done) * share)
+
+    while True:
+        curve = searcher.by_count(reach, report)
+        signal = _least(curve, price * np.arange(reach)) + 1
+        if _with_tail(signal) <= reach or reach == ceiling:
+            return curve
+        reach = min(ceiling, 2 * reach if signal > reach - 3 else _with_tail(signal))
+        done += 0.8 * (1 - done)
 
 
 def _with_tail(segments: int) -> int:
@@ -85,4 +95,4 @@ def _with_tail(segments: int) -> int:
 
 
 def _least(curve: list[Candidate], penalties: Floats) -> int:
-    return int(np.argmin(penalties + [candidate.cost for candidate in curve]))
+    return int(np.argmin(np.array([candidate.cost for candidate in curve]) + penalties))
