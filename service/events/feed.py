@@ -6,6 +6,7 @@ A client is a position in the journal and nothing more: it is sent one page at a
 import asyncio
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass
+from time import monotonic
 
 from service.events import journal
 from service.events.background import wait_for
@@ -46,20 +47,22 @@ class Feed:
     async def follow(self, position: str, wanted: Callable[[Event], bool]) -> AsyncIterator[bytes]:
         """Everything after the position. An `id` without data tells the client where to resume, and is no event."""
         yield f"retry: 1000\nid: {position}\n\n".encode()
-        told = position
+        told, keepalive = position, monotonic() + _KEEPALIVE_SECONDS
         while not self._stopping.is_set():
             changed = self._changed
             page = await self._shared_read(position)
             if page is None:  # Redis is away; the connection stays, and nothing is skipped.
-                yield b": waiting\n\n"
                 await wait_for(changed, 1)
-                continue
-            position = page.end
-            if chunk := _GAP * page.gap + b"".join(frame for event, frame in page.frames if wanted(event)):
-                yield chunk
-            if not page.more and not await wait_for(changed, _KEEPALIVE_SECONDS):
+            else:
+                position = page.end
+                if chunk := _GAP * page.gap + b"".join(frame for event, frame in page.frames if wanted(event)):
+                    yield chunk
+                if not page.more:
+                    await wait_for(changed, keepalive - monotonic())
+            if monotonic() >= keepalive:
+                # The position moves on past events that were filtered out, or resuming would find a false gap.
                 yield b": alive\n\n" if told == position else f"id: {position}\n\n".encode()
-                told = position
+                told, keepalive = position, monotonic() + _KEEPALIVE_SECONDS
 
     async def _shared_read(self, position: str) -> _Page | None:
         """Clients that keep up all ask for the same page at the same moment."""

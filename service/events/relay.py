@@ -76,7 +76,12 @@ class Relay:
                 raise reply
 
     async def _hand_on(self, by_origin: dict[str, Event]) -> None:
-        await self._enqueue([event for event in by_origin.values() if event.notify])
+        # Side by side, so that Redis can write both to disk at once.
+        await asyncio.gather(
+            self._enqueue([event for event in by_origin.values() if event.notify]), self._record(by_origin)
+        )
+
+    async def _record(self, by_origin: dict[str, Event]) -> None:
         for event in await journal.append(self._redis, by_origin, self._history):
             EVENTS.labels(event.type).inc()
 

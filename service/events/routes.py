@@ -67,7 +67,7 @@ class _FeedResponse(StreamingResponse):
 async def follow_events(
     request: Request,
     stream: Annotated[list[Pattern] | None, Query(max_length=100, description="Names, or patterns with `*`.")] = None,
-    label: Annotated[list[Pattern] | None, Query(max_length=64, description="`name=value`; all must match.")] = None,
+    label: Annotated[list[Pattern] | None, Query(max_length=64, description="`name=value`, or `name`.")] = None,
     types: Annotated[list[EventType] | None, Query(alias="type", description="Only events of these types.")] = None,
     skip_routine: Annotated[bool, Query(description="Leave out routine alarms.")] = False,
     after: Annotated[str | None, Query(description="Start after this `id`; `0` for all that are kept.")] = None,
@@ -88,9 +88,9 @@ async def follow_events(
 
 
 def _labels(pairs: list[str]) -> dict[str, str]:
-    if not all(pair.find("=") > 0 for pair in pairs):
-        raise Problem(422, "Write each label as name=value.", "label")
-    return dict(pair.split("=", 1) for pair in pairs)
+    if any(pair.startswith("=") for pair in pairs):
+        raise Problem(422, "Write each label as name=value, or as a name alone for any value.", "label")
+    return {name: value if equals else "*" for name, equals, value in (pair.partition("=") for pair in pairs)}
 
 
 def _position(text: str, field: str) -> str:

@@ -1,5 +1,9 @@
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
+
+MOST_STREAMS = 1000
 
 
 class MetricsSettings(BaseModel):
-    pass
+    metrics_streams: str | None = Field(
+        None, description=f"A pattern of stream names. The first {MOST_STREAMS:,} get series of their own in /metrics."
+    )

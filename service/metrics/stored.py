@@ -1,23 +1,36 @@
 """Gauges read from Redis at each scrape. They describe the whole deployment, so every replica gives the same."""
 
 import asyncio
+from collections.abc import Callable
+from typing import Any
 
 from fastapi import FastAPI
 from prometheus_client import Metric
 from prometheus_client.core import GaugeMetricFamily
 
+from service.metrics.settings import MOST_STREAMS
+from service.patterns import matches
 from service.problems import Problem
 from service.storage.connection import UNAVAILABLE, Client
-from service.storage.keys import PARTITIONS, outbox
+from service.storage.keys import PARTITIONS, catalog, outbox
+from service.streams.catalog import entries
 from service.webhooks.dispatcher import Dispatcher
 
 _PATIENCE_SECONDS = 3  # Well within Prometheus's time-out: a scrape matters most while Redis is away.
+_STREAM_GAUGES: dict[str, tuple[str, Callable[[dict[str, Any]], float | None]]] = {
+    "statistic": ("The detector's statistic.", lambda status: status["statistic"]),
+    "threshold": ("The statistic at which it alarms.", lambda status: status["threshold"]),
+    "alarming": ("1 while an alarm waits to be acknowledged.", lambda status: status["alarming"]),
+    "silent": ("1 if the stream has stopped sending.", lambda status: status["state"] == "silent"),
+}
 
 
 async def stored_metrics(app: FastAPI) -> list[Metric]:
     try:
         async with asyncio.timeout(_PATIENCE_SECONDS):
             metrics = [*await _partitions(app.state.redis), *await _webhooks(app.state.webhooks)]
+            if pattern := app.state.settings.metrics_streams:
+                metrics += await _each_stream(app, pattern)
     except (TimeoutError, Problem, *UNAVAILABLE):
         metrics = []
     return [GaugeMetricFamily("driftwire_redis_up", "1 if this scrape could read Redis.", bool(metrics)), *metrics]
@@ -26,9 +39,28 @@ async def stored_metrics(app: FastAPI) -> list[Metric]:
 async def _partitions(redis: Client) -> list[Metric]:
     pipeline = redis.pipeline(transaction=False)
     for partition in range(PARTITIONS):
+        pipeline.zcard(catalog(partition))
         pipeline.xlen(outbox(partition))
-    waiting = sum(await pipeline.execute())
-    return [GaugeMetricFamily("driftwire_outbox_events", "Events committed and not yet handed on.", waiting)]
+    sizes = await pipeline.execute()
+    return [
+        GaugeMetricFamily("driftwire_streams", "Streams that exist.", sum(sizes[::2])),
+        GaugeMetricFamily("driftwire_outbox_events", "Events committed and not yet handed on.", sum(sizes[1::2])),
+    ]
+
+
+async def _each_stream(app: FastAPI, pattern: str) -> list[Metric]:
+    names: list[str] = []
+    async for found in entries(app.state.redis, pattern.partition("*")[0]):
+        names = sorted([*names, *(name for name, _ in found if matches(pattern, name))])[:MOST_STREAMS]
+    statuses = await asyncio.gather(*(app.state.statuses.status(name) for name in names))
+    metrics: list[Metric] = []
+    for name, (meaning, read) in _STREAM_GAUGES.items():
+        gauge = GaugeMetricFamily(f"driftwire_stream_{name}", meaning, labels=["stream"])
+        for status in statuses:
+            if status and (value := read(status)) is not None:
+                gauge.add_metric([status["name"]], value)
+        metrics.append(gauge)
+    return metrics
 
 
 async def _webhooks(dispatcher: Dispatcher) -> list[Metric]:

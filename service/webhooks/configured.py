@@ -9,7 +9,7 @@ import httpx
 from pydantic import Field, ValidationError
 
 from service.config import ConfigError
-from service.problems import invalid
+from service.problems import Problem, invalid
 from service.settings import Settings
 from service.webhooks.dispatcher import Dispatcher
 from service.webhooks.guard import ForbiddenAddress
@@ -50,7 +50,10 @@ async def apply_webhooks(dispatcher: Dispatcher, webhooks: list[ConfiguredWebhoo
         if stored.source == "file" and stored.id not in ids and await dispatcher.queue(stored.id).delete():
             log.info("Removed a webhook that is no longer in the file", extra={"webhook": stored.id})
     for webhook in webhooks:
-        await dispatcher.subscriptions.put(webhook.id, partial(_merge, webhook))
+        try:
+            await dispatcher.subscriptions.put(webhook.id, partial(_merge, webhook))
+        except Problem as problem:
+            raise ConfigError(f"Cannot apply the webhook {webhook.id}: {problem}") from None
 
 
 def _merge(webhook: ConfiguredWebhook, old: Subscription | None) -> Subscription:

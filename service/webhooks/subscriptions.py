@@ -94,7 +94,10 @@ class Subscriptions:
         most = self._settings.max_webhooks
         while True:
             stored = await self._redis.hget(SUBSCRIPTIONS, webhook) or b""
-            new = make(decode(stored) if stored else None)
+            old = decode(stored) if stored else None
+            new = make(old)
+            if new == old:  # As at most starts with a configuration file, which then work on a full Redis too.
+                return new
             arguments = [webhook, stored, new.model_dump_json(), most, new_version(), WAKE_CHANNEL]
             result = await _SAVE.run(self._redis, [SUBSCRIPTIONS, VERSION], arguments, wait=self._settings)
             if result == b"saved":

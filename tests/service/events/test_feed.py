@@ -48,6 +48,15 @@ def test_filters(serve, redis_server):
         assert feed.ids(1) == [wanted]
 
 
+def test_a_filtered_client_is_kept_alive_and_up_to_date_while_others_events_pass(serve, redis_server, monkeypatch):
+    monkeypatch.setattr("service.events.feed._KEEPALIVE_SECONDS", 0.05)
+    with follow(serve().api, stream="quiet") as feed:
+        assert feed.block() == {"": "alive"}
+        emit(redis_server.client, "busy")
+        block = eventually(lambda: "id" in (block := feed.block()) and block)
+    assert block == {"id": redis_server.client.xrange(JOURNAL)[0][0].decode()}
+
+
 def test_a_client_is_told_when_events_are_no_longer_kept(serve, redis_server):
     api, redis = serve(feed_history=5).api, redis_server.client
     with follow(api) as feed:
@@ -68,7 +77,7 @@ def test_a_position_from_before_a_restore_does_not_hide_new_events(serve, redis_
         assert feed.ids(1) == [event]
 
 
-@pytest.mark.parametrize("query", ["after=yesterday", "after=1-99999999999999999999", "label=site", "type=alarm"])
+@pytest.mark.parametrize("query", ["after=yesterday", "after=1-99999999999999999999", "label==north", "type=alarm"])
 def test_a_bad_query_is_named(api, query):
     reply = api.get(f"/v1/events?{query}")
     assert reply.status_code == 422 and reply.json()["field"].startswith(query.partition("=")[0])

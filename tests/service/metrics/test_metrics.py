@@ -1,0 +1,94 @@
+import shutil
+import subprocess
+
+import httpx
+import numpy as np
+import psutil
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from tests.support.events import follow
+from tests.support.receiver import Receiver
+from tests.support.waiting import eventually
+from tests.support.webhooks import Hook
+
+STEP = (np.random.default_rng(1).normal(size=600) + np.repeat([0, 5], 300)).tolist()
+
+
+class Scrape:
+    def __init__(self, api):
+        self.text = api.get("/metrics").raise_for_status().text
+        self.samples = [sample for family in text_string_to_metric_families(self.text) for sample in family.samples]
+
+    def __call__(self, name, **labels):
+        chosen = [each for each in self.samples if each.name == name and labels.items() <= each.labels.items()]
+        return sum(sample.value for sample in chosen)
+
+
+def test_a_step_is_counted_from_request_to_webhook_without_naming_its_stream(serve):
+    api = serve().api
+    before = Scrape(api)  # Servers in one process share their counters.
+    with Receiver() as receiver, follow(api):
+        hook = Hook(api, receiver.url)
+        api.post("/v1/streams/pump-7/observations", json=[*STEP, None])
+        api.get("/v1/streams/pump-7")
+        api.request("REPORT", "/pump-7")
+        hook.wait("delivered")
+        after = eventually(lambda: (now := Scrape(api))(name := "driftwire_events_total") >= before(name) + 2 and now)
+
+    def grew(name, **labels):
+        return after(f"driftwire_{name}", **labels) - before(f"driftwire_{name}", **labels)
+
+    assert [grew(f"{name}_total") for name in ("observations", "observations_missing", "alarms")] == [601, 1, 1]
+    assert grew("events_total", type="alarm.raised") == grew("webhook_attempts_total", outcome="success") == 1
+    requests = "http_request_duration_seconds_count"
+    assert grew(requests, method="POST", route="/v1/streams/{name}/observations", status="200") == 1
+    assert grew(requests, method="GET", route="/v1/streams/{name}") == grew(requests, method="other") == 1
+    assert grew("streams") == grew("connections", kind="feed") == grew("webhook_enabled", webhook=hook.id) == 1
+    assert "pump-7" not in after.text
+
+
+def test_chosen_streams_get_series_of_their_own(serve):
+    api, name = serve(metrics_streams="pump*7").api, 'pump "\\7'
+    api.post("/v1/observations", json={"streams": {name: {"values": STEP}, "pump-8": {"values": [1]}}})
+    scrape, (status, _) = Scrape(api), api.get("/v1/streams").json()["items"]
+    assert scrape("driftwire_stream_threshold", stream=name) == status["threshold"] > 0
+    assert scrape("driftwire_stream_alarming", stream=name) == 1
+    assert "pump-8" not in scrape.text
+
+
+@pytest.mark.skipif(not shutil.which("promtool"), reason="needs Prometheus")
+def test_promtool_finds_no_fault(serve):
+    api = serve(metrics_streams="*").api
+    api.post("/v1/streams/a/observations", json=STEP)
+    checked = subprocess.run(["promtool", "check", "metrics"], input=Scrape(api).text, text=True, capture_output=True)
+    assert checked.returncode == 0, checked.stderr
+
+
+def test_it_answers_while_redis_is_down(serve, redis_server):
+    api = serve().api
+    assert Scrape(api)("driftwire_redis_up") == 1
+    redis_server.kill()
+    assert "driftwire_redis_up 0.0" in Scrape(api).text
+
+
+def test_any_worker_answers_for_all(spawn, redis_server):
+    server = spawn("--redis-url", redis_server.url, "--workers", 2)
+    counted = {"name": "driftwire_http_request_duration_seconds_count", "route": "/healthz"}
+
+    def workers():
+        return {int(each.labels["worker"]) for each in Scrape(fresh).samples if "worker" in each.labels}
+
+    with httpx.Client(base_url=server.url, headers={"Connection": "close"}, timeout=120, trust_env=False) as fresh:
+        pids = eventually(lambda: len(found := workers()) == 2 and found, timeout=240)
+        for turn, pid in enumerate(pids, 1):
+            paused = psutil.Process(pid)
+            paused.suspend()  # So that the other one takes these requests.
+            try:
+                eventually(lambda paused=paused: paused.status() == psutil.STATUS_STOPPED)
+                for _ in range(10):
+                    fresh.get("/healthz")
+                assert Scrape(fresh)(**counted) == 10 * turn
+            finally:
+                paused.resume()
+    assert server.stop() == 0

@@ -1,0 +1,82 @@
+import numpy as np
+from standardwebhooks import Webhook
+
+from benchmarks import delivery_faults
+from service.events.journal import JOURNAL
+from service.storage import keys
+from tests.support.events import emit, relayed
+from tests.support.waiting import eventually
+from tests.support.webhooks import Hook
+
+STEP = (np.random.default_rng(1).normal(size=600) + np.repeat([0, 5], 300)).tolist()
+
+
+def test_a_step_reaches_the_webhook_and_loaded_history_does_not(serve, redis_server, receive):
+    api, receiver = serve().api, receive()
+    hook = Hook(api, receiver.url)
+    assert api.post("/v1/streams/past/observations", json={"values": STEP, "notify": False}).json()["alarms"]
+    (alarm,) = api.post("/v1/streams/EUR%2FUSD/observations", json=STEP).json()["alarms"]
+
+    (received,) = receiver.wait()
+    message = Webhook(hook.secret).verify(received.body, received.headers)
+    assert (received.id, message["summary"], message["data"]) == (alarm["id"], alarm["summary"], alarm)
+    eventually(lambda: relayed(redis_server.client))
+    assert [delivery["id"] for delivery in hook.deliveries()] == [alarm["id"]]
+
+
+def test_each_event_is_handled_by_one_of_three_replicas(serve, redis_server, receive):
+    servers, receiver, redis = [serve() for _ in range(3)], receive(), redis_server.client
+    hook = Hook(servers[0].api, receiver.url)
+    events = [emit(redis, f"s{number}") for number in range(100)]
+    hook.wait("delivered", 100)
+    eventually(lambda: relayed(redis))
+    assert sorted(receiver.ids()) == sorted(events)
+    assert redis.xlen(JOURNAL) == 100
+
+
+def test_a_relay_killed_before_it_emptied_the_outbox_causes_no_repeat(serve, redis_server, receive):
+    redis, receiver, outbox = redis_server.client, receive(), keys.outbox(keys.partition_of("pump-7"))
+    first = serve()
+    hook = Hook(first.api, receiver.url)
+    first.stop()
+    emit(redis, "pump-7")
+    entries = redis.dump(outbox)
+
+    hook.api = serve().api
+    hook.wait("delivered")
+    eventually(lambda: relayed(redis))
+    redis.restore(outbox, 0, entries, replace=True)
+    redis.publish(keys.OUTBOX_CHANNEL, keys.partition_of("pump-7"))
+    eventually(lambda: relayed(redis))
+    assert (hook.show()["pending"], len(receiver.requests), redis.xlen(JOURNAL)) == (0, 1, 1)
+
+
+def test_an_answer_that_comes_while_redis_is_down_is_recorded_afterwards(serve, redis_server, receive):
+    receiver = receive()
+    receiver.answer = receiver.hang
+    hook = Hook(serve(webhook_timeout=200).api, receiver.url)
+    first = emit(redis_server.client)
+    receiver.wait()
+    redis_server.kill()
+    receiver.released.set()
+    redis_server.start()
+    second = emit(redis_server.client)
+    eventually(lambda: hook.api.get("/readyz").is_success)
+    hook.wait("delivered", 2)
+    assert receiver.ids() == [first, second]
+
+
+def test_committed_alarms_go_out_from_a_full_redis(serve, redis_server, receive):
+    api, receiver, redis = serve().api, receive(), redis_server.client
+    Hook(api, receiver.url)
+    with redis.pipeline() as at_once:
+        event = emit(at_once)
+        at_once.config_set("maxmemory", 1).execute()
+    assert receiver.wait()[0].id == event
+    eventually(lambda: relayed(redis))
+
+
+def test_no_alarm_is_lost_to_failing_receivers_and_kills():
+    result = delivery_faults.run(alarms=40, kills=1, seed=1)
+    assert result.alarms >= 40 and result.requests > 2 * result.alarms
+    assert (result.lost, result.under_another_id) == (0, 0)
