@@ -42,6 +42,10 @@ class Detector(abc.ABC):
     def trace(self, values: Any) -> tuple[list[Alarm], np.ndarray]:
         """Like `update`, and also return the statistic after each observation."""
 
+    @abc.abstractmethod
+    def check(self, values: Any) -> None:
+        """Raise the InputError that `update` would, and change nothing."""
+
     def dump(self) -> bytes:
         """The whole state, for `detectors.load`."""
         header = {
@@ -85,6 +89,11 @@ class Detector(abc.ABC):
     @abc.abstractmethod
     def tick_cost(self) -> float:
         """Roughly the seconds that an observation takes, from the options alone."""
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the state takes."""
+        return sum(array.nbytes for array in self._arrays().values())
 
     @property
     def pending_simulation(self) -> str | None:

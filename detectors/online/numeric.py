@@ -58,10 +58,17 @@ class NumericDetector(Detector):
         self.statistic = self._one_statistic.item()
         return [self._alarm(self._one_scored[0], self.threshold)] if crossed or jumped else []
 
-    def trace(self, values: Any) -> tuple[list[Alarm], np.ndarray]:
+    def check(self, values: Any) -> None:
+        self._rows(values)
+
+    def _rows(self, values: Any) -> np.ndarray:
         rows = as_rows(values, self.dimensions)
         if self.options["preprocess"] == "log_return":
             require_positive(rows, "preprocess log_return")
+        return rows
+
+    def trace(self, values: Any) -> tuple[list[Alarm], np.ndarray]:
+        rows = self._rows(values)
         threshold = self._ready_threshold()
         alarms: list[Alarm] = []
         statistics = np.empty(len(rows))
