@@ -85,7 +85,8 @@ def _flags(model: type[BaseModel]) -> list[inspect.Parameter]:
     flags = []
     for name, field in model.model_fields.items():
         kind: Any = list[str] | None if get_origin(field.annotation) is list else field.annotation
-        option = typer.Option(help=field.description, rich_help_panel=_GROUPS[model])
+        flag = f"--{name.replace('_', '-')}"
+        option = typer.Option(flag, help=field.description, rich_help_panel=_GROUPS[model], show_default=False)
         annotation = Annotated[kind, option]
         flags.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation))
     return flags

@@ -10,6 +10,7 @@ import matplotlib
 import numpy as np
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
@@ -150,8 +151,8 @@ def _panels(series: Series, x: Any, priority: list[int], extra: int) -> tuple[Fi
         note(f"The plot shows the {len(columns)} of {len(series.columns)} columns that changed most.")
     heights = [max(3.4 / len(columns), 1.3)] * len(columns) + [1.1] * extra
     height = sum(heights) + 1.4
-    figure = Figure(figsize=(12, height), layout="constrained")
-    figure.get_layout_engine().set(rect=(0.006, 0.05 / height, 0.985, 1 - 0.8 / height))
+    below_title = ConstrainedLayoutEngine(rect=(0.006, 0.05 / height, 0.985, 1 - 0.8 / height))
+    figure = Figure(figsize=(12, height), layout=below_title)
     axes = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     for column, panel in zip(columns, axes, strict=False):
         panel.set_title(_shortened(series.columns[column]))

@@ -23,6 +23,7 @@ def printable(text: str) -> str:
 
 def with_flags(message: str) -> str:
     """The reader spells an option `date_order=dmy`; here that is --date-order dmy."""
+    message = message.replace("`labels=true`", "--labels")
     return _OPTION.sub(lambda found: f"--{found[1].replace('_', '-')} {shlex.quote(found[2])}", message)
 
 

@@ -21,13 +21,15 @@ _NUMBER = re.compile(
 )
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = (
-    rf"\d{{1,4}}[-/.年] ?\d{{1,2}}[-/.月] ?\d{{1,4}}[日.]?|\d{{4}}[-/]\d\d?|\d\d?[-/]\d{{4}}"
-    rf"|\d{{4}}[- ]?q[1-4]|q[1-4][- ]\d{{4}}|\d{{4}}m\d\d?"
+    r"(?:\d{4}[-/.年] ?\d\d?[-/.月] ?\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?\d\d(?:\d\d)?)[日.]?"
+    rf"|\d{{4}}[-/]\d\d?|\d\d?[-/]\d{{4}}"
+    rf"|\d{{4}}[- ]?q[1-4]|q[1-4][- ]\d{{4}}|\d{{4}}(?:m|-?w)\d\d?"
     rf"|(?:\d{{1,4}}(?:st|nd|rd|th|\.)?[-/ ]?)?{_MONTH}[-/ ]*\d{{1,4}}(?:st|nd|rd|th)?(?:,? \d{{4}})?"
 )
 _CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s?[ap]m)?(?: ?(?:z|(?-i:[A-Z]{3,4})))?(?: ?[-+]\d\d:?(?:\d\d)?)?"
 _TIME = re.compile(
-    rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?:{_DATE})(?:(?:[t_:]|,? +){_CLOCK}(?: \d{{4}}| utc)?)?"
+    rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?:{_DATE})"
+    rf"(?:(?:[t_:]|,? +| @ ){_CLOCK}(?: \d{{4}}| utc| \(.*\))?|[t ]\d\d(?:\.\d\d\.\d\d)?)?"
     rf"|(?:\d{{8}} )?{_CLOCK}|\d{{8}}[t_ ]\d{{6}}z?",
     re.I,
 )
@@ -37,7 +39,7 @@ def kind_of(cell: str | None) -> Kind:
     text = (cell or "").strip()
     if not text or text.lower() in MISSING:
         return "empty"
-    if len(text) > 64:
+    if len(text) > 80:
         return "text"
     if _TIME.fullmatch(text):
         return "time"

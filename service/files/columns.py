@@ -6,6 +6,7 @@ import polars as pl
 
 from detectors.errors import InputError
 from service.files.cells import kind_of
+from service.files.dates import parse_clock
 from service.files.numbers import Numbers
 from service.files.table import Reading, Table, listed, pick, plain, quoted
 from service.files.times import CALENDAR_FIELDS, is_clock, numeric_format, time_text
@@ -16,8 +17,12 @@ _TIME_WORDS = (
 )
 _TIME_NAME = re.compile(rf"({_TIME_WORDS})( (utc|gmt|local|s|ms|us|ns|sec|seconds))?")
 _HAS_TIME_WORD = re.compile(rf".*\b({_TIME_WORDS}|at|t)\b.*|index|index level 0")
-_COUNTER_NAME = re.compile(rf"{_TIME_NAME.pattern}|t|t s|tick|step|sample|elapsed( \w+)?|seconds?|week|hour|minute")
-_ROW_NAME = re.compile(r"|index|idx|row|no|nr|unnamed 0|index level 0|(\w+ )?id")
+# "createdAt", "stamp", and the names that are made up for columns without one.
+_MAY_BE_UNIX_TIME = re.compile(r".*(time|stamp|date|epoch|edat|\bts?\b|\bat\b).*|.* \d+")
+_COUNTER_NAME = re.compile(
+    rf"{_TIME_NAME.pattern}|t|t s|tick|step|sample|record|decimal date|elapsed( \w+)?|seconds?|week|hour|minute"
+)
+_ROW_NAME = re.compile(r"|index|idx|row|table|no|nr|unnamed 0|index level 0|(\w+ )?id")
 _ANNOTATION = re.compile(r"(is )?(anomaly|change ?point|outlier)|label|class|ground truth")
 
 
@@ -53,12 +58,12 @@ def _holds_dates(column: pl.Series, table: Table, reading: Reading) -> bool:
     is_named = _TIME_NAME.fullmatch(name) is not None
     if is_named and (reading.options.time_format or table.time_format):
         return True
-    sample = time_text(column.drop_nulls().head(100)).drop_nulls()
-    if 2 * sum(kind_of(cell) == "time" for cell in sample) > len(sample):
-        return not is_clock(column) and not sample.str.contains(r"^\d+:\d\d").all()
-    is_unnamed_first = name == "column 1" and column.name == table.cells.columns[0]
-    if not (is_named or is_unnamed_first or _HAS_TIME_WORD.fullmatch(name)):
-        return False
+    sample = [cell for cell in column.drop_nulls().head(100).cast(pl.String) if kind_of(cell) != "empty"]
+    has_time_word = _HAS_TIME_WORD.fullmatch(name) is not None
+    if sum(kind_of(cell) == "time" for cell in sample) > (0.5 if has_time_word else 0.9) * len(sample):
+        return not is_clock(column) and not all(re.match(r"\d+:\d\d", cell) for cell in sample)
+    if not (is_named or has_time_word or name == "column 1"):
+        return _is_unix_time(column)
     spelling = numeric_format(column)
     if spelling is None or (spelling == "excel" and not is_named):
         return False
@@ -66,12 +71,21 @@ def _holds_dates(column: pl.Series, table: Table, reading: Reading) -> bool:
     return (is_named and name != "time") or _runs_one_way(column, repeats=True)
 
 
+def _is_unix_time(column: pl.Series) -> bool:
+    """Numbers that run one way and are, in some unit, a time between 2001 and 2065."""
+    if not _MAY_BE_UNIX_TIME.fullmatch(plain(column.name)):
+        return False
+    head = _numbers(column.head(2000))
+    is_recent = any(head.is_between(1e9 * unit, 3e9 * unit).all() for unit in (1, 1e3, 1e6, 1e9))
+    return is_recent and _runs_one_way(head, repeats=True)
+
+
 def _holds_clock(column: pl.Series, dates: pl.Series) -> bool:
     if dates.cast(pl.String).head(200).str.contains(r"\d:\d\d").any() and not _all_at_midnight(dates):
         return False
     if numeric_format(dates) not in (None, "%Y%m%d") or not is_clock(column):
         return False
-    is_named = re.fullmatch(r"time|hour|zeit|uhrzeit|hora|heure|время", plain(column.name)) is not None
+    is_named = re.fullmatch(r"time( of day)?|hour|zeit|uhrzeit|hora|heure|время", plain(column.name)) is not None
     if column.cast(pl.String).str.contains(":").any():
         return is_named or dates.is_duplicated().any()
     # Bare digits beside dates that all differ may as well be a duration.
@@ -97,7 +111,7 @@ def _refuse_unknown_spelling(columns: list[pl.Series], table: Table) -> None:
 
 
 def _numbers(column: pl.Series) -> pl.Series:
-    return column.cast(pl.String).str.replace(",", ".").cast(pl.Float64, strict=False).drop_nulls()
+    return column.cast(pl.String).str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).drop_nulls()
 
 
 def _runs_one_way(column: pl.Series, repeats: bool = False) -> bool:
@@ -108,10 +122,11 @@ def _runs_one_way(column: pl.Series, repeats: bool = False) -> bool:
 
 
 def find_countdown(table: Table) -> str | None:
-    """A column such as "seconds" or "step" that falls from row to row."""
+    """A column such as "step", or a time of day, that falls from row to row."""
     for column in table.cells.iter_columns():
         if _COUNTER_NAME.fullmatch(plain(column.name)) and table.cells.width > 1:
-            steps = _numbers(column).diff().drop_nulls()
+            is_text = column.dtype == pl.String and column.str.contains(":").all()
+            steps = (parse_clock(column) if is_text else _numbers(column)).diff().drop_nulls()
             if len(steps) > 1 and (steps < 0).all():
                 return column.name
     return None
@@ -122,11 +137,13 @@ def choose_value_columns(table: Table, time_columns: list[str], numbers: Numbers
         return [pick(name, table.cells.columns, "column", "column") for name in reading.options.column]
     filters = [pick(one.partition("=")[0], table.cells.columns, "column", "where") for one in reading.options.where]
     others = [column for column in table.cells.iter_columns() if column.name not in time_columns + filters]
-    roles = {column.name: _role(column, numbers, is_first=column.name == table.cells.columns[0]) for column in others}
+    first = table.cells.columns[0]
+    roles = {column.name: _role(column, numbers, is_first=column.name == first) for column in others}
+    roles |= {name: "time" for name in roles if time_columns and plain(name) in (*CALENDAR_FIELDS, "weekday")}
     chosen = next(
         (
             names
-            for wanted in ("measurement", "true or false", "text", "annotation", "row number")
+            for wanted in ("measurement", "true or false", "text", "annotation", "row number", "Unix time")
             if (names := [name for name, role in roles.items() if role == wanted])
         ),
         None,
@@ -148,13 +165,15 @@ def _role(column: pl.Series, numbers: Numbers, is_first: bool) -> str:
     name = plain(column.name)
     if column.dtype.is_temporal():
         return "time"
-    if numbers.present(column.drop_nulls().head(2000)).count() == 0 and numbers.present(column).count() == 0:
+    if numbers.present(column).count() == 0:
         return "empty"
     if numbers.is_boolean(column):
         return "true or false"
     if not numbers.is_numeric(column):
         is_time = all(kind_of(cell) == "time" for cell in column.drop_nulls().head(20))
         return "time" if is_time else "constant text" if column.n_unique() == 1 < len(column) else "text"
+    if _is_unix_time(column):
+        return "Unix time"
     if _ANNOTATION.fullmatch(name):
         return "annotation"
     runs = (_COUNTER_NAME.fullmatch(name) or _counts_rows(column, is_first)) and _runs_one_way(column)

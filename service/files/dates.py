@@ -17,6 +17,7 @@ _PARTS = (
 _UNAMBIGUOUS = {
     r"\d{4} \d\d? \d\d?": "%Y %m %d",
     r"\d{8}": "%Y%m%d",
+    r"\d{4} w\d\d? 1": "%G w%V %u",
     r"\d\d? [a-z]+ \d{4}": "%d %B %Y",
     r"\d\d? [a-z]+ \d\d": "%d %B %y",
     r"[a-z]+ \d\d? \d{4}": "%B %d %Y",
@@ -27,7 +28,14 @@ _ORDERS = {
     "mdy": {r"\d\d? \d\d? \d{4}": "%m %d %Y", r"\d\d? \d\d? \d\d": "%m %d %y"},
     "ymd": {r"\d\d \d\d? \d\d?": "%y %m %d"},
 }
+_TO_CLOCKS = (
+    (r"^(\d{8})[t_ ]?(\d\d)(\d\d)(\d\d)", "$1 $2:$3:$4"),
+    (r"^(\S{8,10})[t ](\d\d)\.(\d\d)\.(\d\d)$", "$1 $2:$3:$4"),
+    (r"^(\d+[-/.]\d+[-/.]\d+)[t ](\d\d)$", "$1 $2:00"),
+)
 _TO_WHOLE_DATES = (
+    (r"^([a-z]{3})-(\d\d)$", "1 $1 $2"),  # how a spreadsheet shows a month: Jan-23
+    (r"^(\d{4})-?w(\d\d?)$", "$1 w$2 1"),
     (r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*", ""),
     (r"(\d)(st|nd|rd|th)\b", "$1"),
     (r"(\d)([a-z]{3})", "$1 $2"),
@@ -50,7 +58,9 @@ def parse_text(text: pl.Series, table: Table, reading: Reading) -> tuple[pl.Seri
         naive = text.str.strip_suffix("Z").str.replace("T", " ", literal=True)
         wall = naive.str.to_datetime("%Y-%m-%d %H:%M:%S%.f", time_unit="us", strict=False).cast(pl.Int64)
         return wall, text.str.ends_with("Z").replace_strict({True: 0}, default=None, return_dtype=pl.Int64)
-    lowered = text.str.to_lowercase().str.replace(r"^(\d{8})[t_ ]?(\d\d)(\d\d)(\d\d)", "$1 $2:$3:$4")
+    lowered = text.str.to_lowercase()
+    for pattern, replacement in _TO_CLOCKS:
+        lowered = lowered.str.replace(pattern, replacement)
     parts = lowered.str.extract_groups(_PARTS).struct.unnest()
     clock = parse_clock(parts["clock"].fill_null("0:00"))
     days = _days(parts["date"] + parts["year"].fill_null(""), text, table, reading)

@@ -10,8 +10,8 @@ from itertools import chain, islice, pairwise
 
 from detectors.errors import InputError
 from service.files.cells import kind_of
-from service.files.layout import Row, find_table
-from service.files.table import Reading, Table, quoted
+from service.files.layout import find_table
+from service.files.table import Reading, Row, Table, quoted
 
 _NONE = "\x00"  # decoding leaves no NUL in the text
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "none": _NONE}
@@ -38,10 +38,15 @@ def _given_separator(reading: Reading) -> str | None:
 
 
 def _lines(text: str, separator: str) -> Iterator[str]:
-    """The lines, with comments blanked. NumPy and gnuplot write the header as a comment, and that one is kept."""
-    lines = (line.decode() for line in io.BytesIO(text.encode()))
+    lines = map(bytes.decode, io.BytesIO(text.encode()))
+    needs_tidying = separator == " " or text.startswith(("#", "/")) or any(s in text for s in ("\n#", "\n/", '""\n'))
+    return _tidied(lines, separator) if needs_tidying else lines
+
+
+def _tidied(lines: Iterable[str], separator: str) -> Iterator[str]:
+    """Blanks the comments. NumPy and gnuplot write the header as a comment, and that one is kept."""
     at_top = True
-    for line, following in pairwise(_then_blank(lines)):
+    for line, following in pairwise(chain(lines, ["\n"])):
         if separator == " ":
             line = " ".join(line.split()) + "\n"
         elif separator == _NONE and line == '""\n':
@@ -51,11 +56,6 @@ def _lines(text: str, separator: str) -> Iterator[str]:
             line = names if at_top and _heads(names, following, separator) else "\n"
         at_top = at_top and not line.strip()
         yield line
-
-
-def _then_blank(lines: Iterable[str]) -> Iterator[str]:
-    yield from lines
-    yield "\n"
 
 
 def _heads(names: str, following: str, separator: str) -> bool:
@@ -116,7 +116,7 @@ def _score(sample: list[str], separator: str) -> float:
     regular = count / widths.total()
     has_header = any(len(row) == width and {"number", "time"}.isdisjoint(map(kind_of, row)) for row in rows[:20])
     if separator == " ":  # spaces also stand inside labels and times
-        return typed - 0.01 + 0.3 * has_header if regular > 0.8 and typed and kind_of(lines[-1]) != "time" else 0
+        return typed - 0.01 + 0.3 * has_header if regular > 0.7 and typed and kind_of(lines[-1]) != "time" else 0
     if separator == _NONE:
         return 0.02 + typed * (0.96 + 0.3 * has_header)
     return 0.1 * regular + typed * (0.9 + 0.1 * regular) + 0.3 * has_header

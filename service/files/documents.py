@@ -86,10 +86,10 @@ def _find_tables(node: Any, path: str, depth: int) -> dict[str, Any]:
 
 
 def _wraps_tables(items: list[Any]) -> bool:
-    """A few objects that each hold a longer list are series, not records."""
+    """A few objects that each hold a long list are series; with short lists, such as x, y and z, they are records."""
     first = items[0]
     inner = [len(value) for value in first.values() if isinstance(value, list)] if isinstance(first, dict) else []
-    return max(inner, default=0) > len(items)
+    return max(inner, default=0) > (len(items) if len(items) == 1 else max(len(items), 16))
 
 
 def _height(node: Any) -> int:

@@ -1,32 +1,33 @@
 """Find the table among the rows of a text file or a sheet: below titles, above totals, between empty rows."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice, zip_longest
+from dataclasses import replace
+from itertools import chain, islice, pairwise, zip_longest
 
 import polars as pl
 
 from detectors.errors import InputError
-from service.files.cells import UNIT, Kind, kind_of
-from service.files.table import Reading, Table, numbered, plain, quoted, trimmed, unique_names
+from service.files.cells import kind_of
+from service.files.header import column_kinds, split_header
+from service.files.table import Reading, Row, Table, numbered, plain, quoted, trimmed, unique_names
 
-Row = tuple[int, list[str]]
-"""A row's place in the file, from 1, and its cells."""
-
-_HEAD_ROWS = 400
-_CHUNK_CELLS = 200_000
-_FOOTER_ROWS = 12
+_CHUNK_CELLS = 20_000
+_TITLE_ROWS = _FOOTER_ROWS = 12
+_YEAR = re.compile(r"(1[6-9]|20)\d\d")
 _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|totale|sum|summe|gesamt|average|avg|mean|median|min(imum)?|max(imum)?|count|std|stdev"
     r"|mittelwert|moyenne|promedio|итого|всего|合计|合計)( \w+)?"
 )
-_UNITS = re.compile(rf"[\[(].*[\])]|:?-+:?|units?|{UNIT}|.*[/°%].*|yyyy.*|hh:mm.*", re.I)
 
 
 def find_table(rows: Iterable[Row], reading: Reading, place_name: str) -> Table:
     filled = _without_empty_rows(rows, reading, place_name)
-    header, body = _split_header(filled, reading, place_name)
+    top = list(islice(filled, _TITLE_ROWS))
+    filled = chain(top, filled)
+    if reading.options.header_row is None and (turned := _with_time_across(top, filled, reading)):
+        return turned
+    header, body = split_header(filled, reading, place_name)
     first = list(islice(body, 2))
     if not first:
         raise InputError("The file has no rows of data.", "file")
@@ -49,104 +50,33 @@ def _without_empty_rows(rows: Iterable[Row], reading: Reading, place_name: str) 
         reading.notes.append(f"Empty rows were skipped (the first is {place_name} {skipped[0]}).")
 
 
-def _split_header(rows: Iterator[Row], reading: Reading, place_name: str) -> tuple[list[str] | None, Iterator[Row]]:
-    given = reading.options.header_row
-    if given:
-        header = next((row for row in rows if row[0] >= given), None)
-        if header is None or header[0] != given:
-            raise InputError(f"There is no header in {place_name} {given}: it is empty.", "header_row")
-        return header[1], rows
-    head = list(islice(rows, _HEAD_ROWS))
-    start = _first_data_row(head, may_have_header=given is None)
-    header = _best_header(head[:start]) if start and given is None else None
-    if skipped := [row for row in head[:start] if row is not header]:
-        text = quoted(" ".join(skipped[0][1]).strip())
-        more = f" and {len(skipped) - 1} more" if len(skipped) > 1 else ""
-        reading.notes.append(f"Skipped above the data: {place_name} {skipped[0][0]} ({text}){more}.")
-    return header and header[1], chain(head[start:], rows)
+def _with_time_across(top: list[Row], rows: Iterator[Row], reading: Reading) -> Table | None:
+    """Statistical offices give each series a row and each year a column. Only for such a table is `rows` read."""
+    found = next(((place, cells, dated) for place, cells in top if (dated := _dated_cells(cells))), None)
+    if found is None or any(place > found[0] and _dated_cells(cells) for place, cells in top):
+        return None
+    place, header, dated = found
+    name = "year" if _YEAR.fullmatch(header[dated[0]].strip()) else "date"
+    columns = [pl.Series(name, [header[position] for position in dated])]
+    for cells in (cells for below, cells in rows if below > place and len(cells) > dated[0]):
+        reading.check_size(len(dated), len(columns) + 1)
+        values = [cells[position] if position < len(cells) else "" for position in dated]
+        columns.append(pl.Series(cells[0] if dated[0] else "", values))
+    reading.notes.append("Time runs from left to right, so each row of the file was taken as a column.")
+    return replace(numbered(columns), places=pl.Series(dated) + 1, place_name="cell")
 
 
-def _first_data_row(head: list[Row], may_have_header: bool) -> int:
-    rows = [cells for _, cells in head]
-    kinds = _column_kinds(rows[len(rows) // 2 :][-50:]) or _column_kinds(rows[1:50])
-    if not kinds:
-        # Nothing but labels: the first row is a header if its words never come again.
-        recurs = any(a == b for row in rows[1:] for a, b in zip(rows[0], row, strict=False))
-        return int(may_have_header and bool(rows) and not recurs)
-    if may_have_header and _is_pandas_header(rows):
-        return 1
-    width = Counter(len(row) for row in rows[len(rows) // 2 :]).most_common(1)[0][0]
-    start = next((i for i, row in enumerate(rows) if _is_data(row, kinds, width)), 0)
-    # Export details such as "Interval,5" can pass for data, but a gap and a header follow them.
-    for i in range(start + 1, min(len(rows) // 2, 50)):
-        is_header = len(rows[i]) >= width and all(kind_of(_cell(rows[i], column)) == "text" for column in kinds)
-        if is_header and width > 1 and head[i][0] > head[i - 1][0] + 1 and rows[i] not in rows[:start]:
-            return i + _first_data_row(head[i:], may_have_header)
-    while start and (_is_missing_row(rows[start - 1]) or _is_spoilt_data(rows[:start], kinds, width)):
-        start -= 1
-    return start
-
-
-def _column_kinds(rows: list[list[str]]) -> dict[int, Kind]:
-    """The columns that hold numbers or times, by position."""
-    kinds: dict[int, Kind] = {}
-    for position, cells in enumerate(islice(zip_longest(*rows), 200)):
-        counts = Counter(kind for kind in map(kind_of, cells) if kind != "empty")
-        if counts and (kind := counts.most_common(1)[0][0]) != "text":
-            kinds[position] = kind
-    return kinds
-
-
-def _cell(row: list[str], column: int) -> str:
-    return row[column] if column < len(row) else ""
-
-
-def _is_data(row: list[str], kinds: dict[int, Kind], width: int) -> bool:
-    found = [(kind_of(_cell(row, column)), kind) for column, kind in kinds.items()]
-    if len(row) <= width / 2:
-        return False
-    if ("text", "time") in found:
-        return False
-    return ("time", "time") in found or sum(a == b for a, b in found) > sum(a == "text" for a, _ in found)
-
-
-def _is_spoilt_data(rows: list[list[str]], kinds: dict[int, Kind], width: int) -> bool:
-    """Whether the last row is data with a bad cell, which must not push the header above it aside."""
-    *above, row = rows
-    if not any(
-        len(other) == width and all(kind_of(_cell(other, column)) == "text" for column in kinds) for other in above
-    ):
-        return False
-    if width == 1:
-        return re.search(r"(^|[\s<>~])-?\d+([.,]\d+)?\W?$", row[0]) is not None  # "about 5.2", but not "PM2.5"
-    return any(kind_of(_cell(row, column)) == kind for column, kind in kinds.items())
-
-
-def _is_missing_row(row: list[str]) -> bool:
-    # A row of dashes below the header stands for "no unit".
-    return all(kind_of(cell) == "empty" for cell in row) and not any("-" in cell for cell in row)
-
-
-def _is_pandas_header(rows: list[list[str]]) -> bool:
-    """pandas calls unnamed columns 0, 1, 2."""
-    names = rows[0][1:] if rows[0][0] == "" else rows[0]
-    if names != [str(position) for position in range(len(names))]:
-        return False
-    return rows[0][0] == "" or (len(rows) > 1 and all("." in row[0] for row in rows[1:]))
-
-
-def _best_header(above: list[Row]) -> Row:
-    """The row with the most distinct names; of equals the lowest, unless it holds units."""
-
-    def merit(position: int) -> tuple[int, bool, int]:
-        names = {cell.strip() for cell in above[position][1]} - {""}
-        follows_a_row = position > 0 and above[position - 1][0] == above[position][0] - 1
-        has_symbol = any(re.search(r"[\[(/°%]|^-|^units?$", name) for name in names)
-        are_short = len(names) > 1 and all(len(name) <= 3 for name in names)
-        is_units = follows_a_row and (has_symbol or are_short) and all(_UNITS.fullmatch(name) for name in names)
-        return len(names), not is_units, position
-
-    return above[max(range(len(above)), key=merit)]
+def _dated_cells(cells: list[str]) -> list[int]:
+    """The positions of a run of at least five years or dates in order, that ends the row."""
+    texts = [cell.strip() for cell in cells]
+    while texts and not texts[-1]:
+        texts.pop()
+    if len(texts) < 5 or not (_YEAR.fullmatch(texts[-1]) or kind_of(texts[-1]) == "time"):
+        return []
+    years = [position for position, text in enumerate(texts) if _YEAR.fullmatch(text)]
+    steps = {int(texts[b]) - int(texts[a]) for a, b in pairwise(years)}
+    dated = years if len(steps) == 1 and 0 not in steps else [i for i, t in enumerate(texts) if kind_of(t) == "time"]
+    return dated if len(dated) >= 5 and dated[0] + len(dated) == len(texts) else []
 
 
 def _collect(header: list[str] | None, rows: Iterator[Row], reading: Reading, place_name: str) -> Table:
@@ -178,8 +108,9 @@ def _chunks(rows: Iterable[Row]) -> Iterator[list[Row]]:
     width = 1
     for row in rows:
         chunk.append(row)
-        width = max(width, len(row[1]))
-        if len(chunk) * width >= _CHUNK_CELLS:
+        if len(row[1]) > width:
+            width = len(row[1])
+        if len(chunk) >= 100 and len(chunk) * width >= _CHUNK_CELLS:
             yield chunk
             chunk = []
     if chunk:
@@ -192,6 +123,8 @@ def _fit_header(header: list[str] | None, table: Table, widths: pl.Series, readi
     usual = int(widths.mode().sort()[0])
     if header is not None and usual == len(header) + 1 and _counts_rows(cells.to_series(0)):
         header = ["", *header]  # R leaves the column of row numbers out of the header
+    elif header is not None and usual == len(header) + 1 and all(kind_of(cell) == "time" for cell in cells.row(0)[:2]):
+        header = [header[0], "time of day", *header[1:]]  # spaces part the cells, and also the date from its time
     expected = usual if header is None else len(header)
     if cells.width > expected:
         beyond = cells[:, expected:].select(pl.any_horizontal(pl.all().is_not_null())).to_series()
@@ -203,7 +136,7 @@ def _fit_header(header: list[str] | None, table: Table, widths: pl.Series, readi
                 "If the table was misjudged, set `separator=CHARACTER` or `header_row=NUMBER`.",
                 "separator",
             )
-    short = widths < min(usual, expected)
+    short = (widths < min(usual, expected)) & (widths > 1)  # a single cell is more likely a remark
     if short.any():
         place = table.place(short.arg_true()[0])
         reading.notes.append(f"Some rows are short (the first is {place}); their last cells count as missing.")
@@ -230,7 +163,9 @@ def _is_footer(cells: pl.DataFrame, row: int) -> bool:
     filled = [(position, cell) for position, cell in enumerate(cells.row(row)) if cell]
     words = [(position, cell) for position, cell in filled if kind_of(cell) == "text"]
     new_words = [cell for position, cell in words[:3] if not (cells.to_series(position)[:row] == cell).any()]
-    if not _column_kinds([[cell or "" for cell in above] for above in cells[max(0, row - 20) : row].rows()]):
+    if not column_kinds([[cell or "" for cell in above] for above in cells[max(0, row - 20) : row].rows()]):
         return False
     is_remark = cells.width > 1 and len(filled) == len(new_words) == 1
-    return is_remark or any(_SUMMARY.fullmatch(plain(word)) for word in new_words)
+    is_summary = any(_SUMMARY.fullmatch(plain(word)) for word in new_words)
+    is_row_count = any(re.fullmatch(r"\(\d+ rows?( affected)?\)", cell) for _, cell in filled)
+    return is_remark or is_row_count or (is_summary and all(kind_of(cell) != "time" for _, cell in filled))

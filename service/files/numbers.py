@@ -24,6 +24,8 @@ class Numbers:
 
     def present(self, column: pl.Series) -> pl.Series:
         """The column with null for every spelling of a missing number."""
+        if not self._reading.options.missing and _is_plain(column):
+            return column
         given = pl.Series([spelling.strip().lower() for spelling in self._reading.options.missing], dtype=pl.String)
         absent = column.cast(pl.String).str.to_lowercase().is_in([*MISSING, *given])
         if len(given):
@@ -34,15 +36,17 @@ class Numbers:
         """Whether the column is meant to hold numbers, even if some cells do not."""
         if column.dtype != pl.String:
             return column.dtype.is_numeric()
+        if _is_plain(column):
+            return True
         text = self.present(_sample(column)).drop_nulls()
-        bare = _bare(text)[0]
-        is_number = _fits(bare, "point") | _fits(bare, "comma")
+        bare, units = _bare(text)
+        is_number = (_fits(bare, "point") | _fits(bare, "comma")) & units.ne_missing("xx")  # 5xx is a label
         return 2 * is_number.sum() >= len(text) > 0 or text.filter(is_number).n_unique() > 2 * max(
             text.filter(~is_number).n_unique(), 2
         )
 
     def is_boolean(self, column: pl.Series) -> bool:
-        if column.dtype != pl.String:
+        if column.dtype != pl.String or _is_plain(column):
             return False
         text = self.present(_sample(column)).drop_nulls()
         return len(text) > 0 and text.str.to_lowercase().is_in(list(_BOOLEANS)).all()
@@ -60,14 +64,16 @@ class Numbers:
         if bad.any():
             cell = column[bad.arg_true()[0]]
             complaint = f"is not a finite number. Mend it, or count it as missing with `missing={str(cell)[:60]}`."
+            if len(column) > 2 * column.n_unique():
+                complaint += " If these are codes, set `labels=true`."
             raise self._table.cell_error(column, bad, complaint, "missing")
         return values
 
     def _parse_text(self, text: pl.Series) -> pl.Series:
-        values = text.cast(pl.Float64, strict=False)
-        is_plain = values.null_count() == text.null_count() and self._reading.options.decimal != "comma"
-        if is_plain and (_only(text.head(_SAMPLE), "point").any() or not text.str.contains(".", literal=True).any()):
-            return values
+        if self._reading.options.decimal != "comma" and _is_plain(text):
+            dotted = text.filter(text.str.contains(".", literal=True))
+            if dotted.is_empty() or not dotted.str.contains(r"^[-+]?[1-9]\d{0,2}\.\d{3}$").all():
+                return text.cast(pl.Float64)
         bare, units = _bare(text)
         self._check_units(text, units)
         mark = self._reading.options.decimal or self._decimal_mark(text, bare)
@@ -86,7 +92,8 @@ class Numbers:
         if usual not in f"{CURRENCIES}%" and 2 * units.count() < text.count():
             differs = units.is_not_null()  # "5 k" among plain numbers
         if differs.any():
-            raise self._table.cell_error(text, differs, "has another unit than the rest of the column.", "file")
+            complaint = "has another unit than the rest of the column. Mend it, or choose others with `column=NAME`."
+            raise self._table.cell_error(text, differs, complaint, "column")
         self._reading.notes.append(f"The unit {quoted(usual)} in {quoted(text.name)} was dropped.")
 
     def _decimal_mark(self, text: pl.Series, bare: pl.Series) -> str:
@@ -123,6 +130,11 @@ class Numbers:
         bare = [_bare(column)[0] for column in columns[:100] if self.is_numeric(column)]
         marks = [mark for mark in _SPELLINGS if any(_only(column, mark).any() for column in bare)]
         return marks[0] if len(marks) == 1 else None
+
+
+def _is_plain(column: pl.Series) -> bool:
+    """Whether every filled cell is a finite number as programs write it. Most columns are, and need no more thought."""
+    return 0 < column.count() == column.cast(pl.Float64, strict=False).is_finite().sum()
 
 
 def _sample(column: pl.Series) -> pl.Series:

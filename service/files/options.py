@@ -21,6 +21,7 @@ class ReadOptions(BaseModel):
     )
     where: list[str] = Field(default=[], description="Keep only the rows where COLUMN=VALUE.")
     missing: list[str] = Field(default=[], description="A further spelling of a missing value, such as -999.")
+    labels: bool = Field(default=False, description="Read the column as labels, even if they look like numbers.")
     sheet: str | None = Field(
         default=None, description="The sheet of a workbook, the file in a zip archive, or the key of a JSON table."
     )

@@ -126,10 +126,12 @@ def _values(
     for column in columns:
         if column.dtype.is_temporal():
             raise InputError(f"{quoted(column.name)} holds times, not values.", "column")
-        if numbers.is_numeric(column) or numbers.is_boolean(column) or numbers.present(column).count() == 0:
+        is_numeric = numbers.is_numeric(column) or numbers.is_boolean(column) or numbers.present(column).count() == 0
+        if is_numeric and not reading.options.labels:
             continue
         if len(columns) > 1:
-            raise InputError(f"{quoted(column.name)} holds text. A column of labels must be read alone.", "column")
+            raise InputError(f"{quoted(column.name)} holds labels, and so must be read alone.", "column")
+        column = column.cast(pl.String)
         # "none" and "NA" can be labels in earnest.
         absent = column.is_in(reading.options.missing) | column.str.to_lowercase().is_in(list(SHEET_ERRORS))
         return column.set(absent.fill_null(False), None).str.normalize("NFC").to_list()

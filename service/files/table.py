@@ -10,6 +10,9 @@ import polars as pl
 from detectors.errors import InputError
 from service.files.options import ReadOptions
 
+Row = tuple[int, list[str]]
+"""A row's place in the file, from 1, and its cells."""
+
 MAX_COLUMNS = 10_000
 BYTES_PER_CELL = 16
 _LIKE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")

@@ -7,8 +7,8 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from detectors.errors import InputError
 from service.files.cells import kind_of
-from service.files.layout import Row, find_table
-from service.files.table import Reading, Table, cell_text, listed, pick, quoted
+from service.files.layout import find_table
+from service.files.table import Reading, Row, Table, cell_text, listed, pick, quoted
 
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]{1,7})(\d{1,10})["'][^<>]*(?<!/)>""")
 

@@ -45,6 +45,7 @@ def parse_lines(body: bytes, samples: Samples, precision: str = "ns") -> None:
             end = len(text) if len(text) - start <= _MAX_LINE else text.rfind("\n", start, start + _MAX_LINE) + 1
             line = _LINE.match(text, start, end)
             vain_searches += line is None
+        fault: str | None
         if line is None:
             too_long = position - start > _MAX_LINE
             fault = f"it is longer than {_MAX_LINE:,} characters" if too_long else _diagnosis(text[start:position])

@@ -92,6 +92,7 @@ OPTIONS = st.builds(
         | st.tuples(st.just("time_format"), st.sampled_from(["s", "ns", "excel", "%Y", "%", "%Q", "%H", "%z", ""]))
         | st.tuples(st.just("timezone"), st.sampled_from(["Europe/Berlin", "localtime", "Factory", "../x"]))
         | st.tuples(st.just("encoding"), st.sampled_from(["utf-16", "hex", "unicode_escape", "idna", "\x00"]))
+        | st.just(("labels", True))
         | st.tuples(st.just("header_row"), st.integers(0, 3))
         | st.tuples(st.just("decimal"), st.sampled_from(["point", "comma"]))
         | st.tuples(st.just("file_format"), st.sampled_from(["csv", "json", "parquet", "xlsx", "fasta"]))

@@ -86,6 +86,8 @@ FORMS = {
     "group names above": "When,Values,\n" + CSV,
     "units below": HEADER + "UTC,°C,kW\n" + BODY,
     "units in letters below": HEADER + "s,K,kW\n" + BODY,
+    "a logger's four header rows": "TOA5,CR1,X,12,a,b,c\n" + HEADER + "TS,Deg C,Volts\n,Avg,Smp\n" + BODY,
+    "a database's row count": CSV.replace(",", " | ") + "(4 rows)\n",
     "dashes below": HEADER + ",-,-\n" + BODY,
     "empty rows": HEADER + "\n" + LINES[0] + ",,\n   \n" + "".join(LINES[1:]) + ",,\n\n",
     "total": CSV + "Total,1040.375,18\n",

@@ -26,7 +26,10 @@ def with_times(*cells, name="time"):
         "1/31/24 2:05:00\u202fpm",
         "31.01.2024 14:05:00",
         "31.1.24, 14:05",
+        "31.01.2024 14.05.00",
         "31 Jan 2024 14:05",
+        "Jan 31, 2024 @ 14:05:00.000",
+        "Wed Jan 31 2024 15:05:00 GMT+0100 (Central European Standard Time)",
         "31-JAN-24 14:05",
         "January 31st, 2024 2:05 pm",
         "Wed, 31 Jan 2024 14:05:00 GMT",
@@ -65,6 +68,13 @@ def test_spellings_of_a_day_or_month(cell):
         ("date,hour,v\n2013-05-23,9,1.5\n2013-05-23,10,2.5\n", "2013-05-23T10:00:00Z"),
         ("date,time,v\n2013-05-23,09:00,1.5\n,10:00,2.5\n", "2013-05-23T10:00:00Z"),
         ("year,month,day,v\n2012,12,31,1.5\n2013,5,3,2.5\n", "2013-05-03T00:00:00Z"),
+        ("time,v\n2013-05-23 09,1.5\n2013-05-23 10,2.5\n", "2013-05-23T10:00:00Z"),
+        ("timestamp  v\n2013-05-23 09:00  1.5\n2013-05-23 10:00  2.5\n", "2013-05-23T10:00:00Z"),
+        ("Month,v\nDec-22,1.5\nJan-23,2.5\n", "2023-01-01T00:00:00Z"),
+        ("week,v\n2024-W52,1.5\n2025-W01,2.5\n", "2024-12-30T00:00:00Z"),
+        ("date,month,v\n2013-05-23,5,1.5\n2013-05-24,5,2.5\n", "2013-05-24T00:00:00Z"),
+        ("v,createdAt\n1.5,1706709900000\n2.5,1706709960000\n", "2024-01-31T14:06:00Z"),
+        ('[{"datapoints": [[1.5, 1706709900], [2.5, 1706709960]]}]', "2024-01-31T14:06:00Z"),
         ("Year,v\n1871,1.5\n1872,2.5\n", "1872-01-01T00:00:00Z"),
         ("date,v\n31/12/55,1.5\n31/12/75,2.5\n", "1975-12-31T00:00:00Z"),
         ("1706709900,1.5\n1706709960,2.5\n", "2024-01-31T14:06:00Z"),
@@ -153,5 +163,13 @@ def test_a_row_without_a_time_keeps_its_value():
 def test_elapsed_time_is_no_value_and_a_duration_is_no_time():
     elapsed = read("time,v\n0.2,7\n0.1,3\n0.0,5\n")
     assert (elapsed.times, elapsed.values.tolist()) == (None, [[5], [3], [7]])
+    assert read("time,v\n10:02,7\n10:01,3\n10:00,5\n").values.tolist() == [[5], [3], [7]]
     duration = read("time,bytes\n0.2,7\n0.9,3\n0.1,5\n")
     assert (duration.times, duration.columns) == (None, ("time", "bytes"))
+
+
+def test_time_may_run_from_left_to_right():
+    content = "Indicators\n\nCountry,Code,1990,1991,1992,1993,1994,\nPeru,PE,5,7,,4,9,\nChad,TD,1.5,8,2,6,3,\n"
+    series = read(content, column=["chad"])
+    assert (series.values[:, 0].tolist(), series.time_at(4)) == ([1.5, 8, 2, 6, 3], "1994-01-01T00:00:00Z")
+    assert read(content).columns == ("Peru", "Chad")

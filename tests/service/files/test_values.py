@@ -25,6 +25,8 @@ NAN = float("nan")
         ('v\nNaN\n1.5\n""\n2.5\n', ("v",), [[NAN], [1.5], [NAN], [2.5]]),
         ("a,b\n#N/A,1\nn/a,7\n,3\n4,NULL\n", ("a", "b"), [[NAN, 1], [NAN, 7], [NAN, 3], [4, NAN]]),
         ("a,b,c\n5,2,3\n4,7,6\n7,8\n", ("a", "b", "c"), [[5, 2, 3], [4, 7, 6], [7, 8, NAN]]),
+        ("time,1,2\n0.1,5,2\n0.2,4,7\n", ("1", "2"), [[5, 2], [4, 7]]),
+        ("date,kind,v\n2024-01-01,k,5\n2024-01-02,max,4\n", ("v",), [[5], [4]]),
         ("a,a\n5,2\n4,7\n", ("a", "a (2)"), [[5, 2], [4, 7]]),
         ("a;b\n1.234;0,5\n987;1,5\n", ("a", "b"), [[1234, 0.5], [987, 1.5]]),
         ('a,b\n"1,234",7\n987,5\n', ("a", "b"), [[1234, 7], [987, 5]]),
@@ -80,6 +82,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(content, said, settl
         ("", "empty"),
         ("time,value\n", "no rows"),
         ("a,b\n1.5,2\n1,234.5,3\n2.5,4\n", "Line 3 has 3 cells where 2 are expected"),
+        ("x,a\n1.5,2\n\ny,b\n" + "7.5,3\n2.5,8\n" * 4, "Line 4, column 'x'"),
         ('a,b\n1,"x\n2,y\n3,z\n', "Line 2 opens a quote"),
         ("a;b\n1,5;1\n2.5;7\n3,5;2\n", "'2.5' does not fit a column with a decimal comma"),
         ("v\n900 ms\n950 ms\n2 s\n", "'2 s' has another unit"),
@@ -124,6 +127,10 @@ def test_typed_numbers_never_have_a_thousands_mark():
 
 def test_labels():
     assert read("status\nOK\nNot Found\nOK\nNone\n").values == ["OK", "Not Found", "OK", "None"]
+    assert read("code\n2xx\n5xx\n2xx\n").values == ["2xx", "5xx", "2xx"]
+    codes = "code\n200\n200\ntimeout\n200\n200\n"
+    assert "`labels=true`" in str(refusal(codes))
+    assert read(codes, labels=True).values[1:3] == ["200", "timeout"]
     assert read("OK\nERR\nOK\n").values == ["OK", "ERR", "OK"]
     assert read("time,event\n2024-01-03,c\n2024-01-02,\n2024-01-01,a\n").values == ["a", None, "c"]
     assert read("v,event\n1,a\n2,b\n", column=["event"]).is_labels
