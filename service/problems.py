@@ -9,10 +9,12 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
+from redis.exceptions import OutOfMemoryError
 from starlette.exceptions import HTTPException
 
 from detectors.errors import InputError
 from service.storage.connection import UNAVAILABLE
+from service.storage.scripts import NotReplicated
 
 log = logging.getLogger(__name__)
 
@@ -64,8 +66,11 @@ def as_problem(error: Exception) -> Problem:
         return invalid({**first, "loc": first["loc"][1:] or first["loc"]})
     if isinstance(error, HTTPException):
         return Problem(error.status_code, error.detail, headers=error.headers)
+    if isinstance(error, NotReplicated):
+        return Problem(503, f"The primary Redis has the change, but {error}. Send it again with the same key.")
     if isinstance(error, UNAVAILABLE):
-        return Problem(503, f"Redis is not available ({type(error).__name__}). Try again shortly.")
+        state = "full" if isinstance(error, OutOfMemoryError) else f"not available ({type(error).__name__})"
+        return Problem(503, f"Redis is {state}. Try again shortly.")
     return Problem(500, "An unexpected error. The server's log has the cause.")
 
 

@@ -60,7 +60,7 @@ async def _send(
     pipeline.execute_command("WAIT", wait.wait_replicas, round(wait.wait_replicas_timeout * 1000), **target)
     *results, replicas = await pipeline.execute(raise_on_error=False)
     confirmed = isinstance(replicas, int) and replicas >= wait.wait_replicas
-    refusal = NotReplicated(f"fewer than {wait.wait_replicas} replicas confirmed the write")
+    refusal = NotReplicated(f"fewer than {wait.wait_replicas} replicas confirmed it")
     return [
         result if isinstance(result, Exception) or (confirmed and _node_of(redis, keys[0]) == node) else refusal
         for result, (keys, _) in zip(results, calls, strict=True)

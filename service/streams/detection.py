@@ -7,6 +7,7 @@ process, which also keeps torch out of the server.
 
 import asyncio
 import os
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -14,12 +15,14 @@ from typing import Any
 import numpy as np
 
 import detectors
+from detectors.online import registry
 from detectors.online.values import require_positive
 from service.children import Children
 from service.streams.head import Reading
 
 _IN_A_CHILD = frozenset({"neural"})
 _INLINE_SECONDS = 0.002
+_SEASONED = 5000
 # Long batches go in slices, so that they take turns with those of other streams.
 _THREAD_SLICE_SECONDS = 0.05
 _CHILD_SLICE_SECONDS = 0.5
@@ -31,8 +34,8 @@ class Runners:
     def __init__(self, processes: int) -> None:
         self.threads = ThreadPoolExecutor(max(2, os.cpu_count() or 1), "detector")
         self.children = Children(processes)
-        # A kind of detector stays off the event loop until it has run: its first calls may compile.
-        self.compiled: set[str] = set()
+        # Kernels compile on first use, so a kind of detector stays off the event loop until it has seen some work.
+        self.experience = Counter({_kind(registry.check_options({})): _SEASONED})
 
     def stop(self) -> None:
         self.threads.shutdown(wait=False, cancel_futures=True)
@@ -45,9 +48,9 @@ class Detection:
     reading: Reading
     size: int  # bytes of memory
 
-    def __init__(self, runners: Runners, options: dict[str, Any], dimensions: int) -> None:
+    def __init__(self, runners: Runners, options: dict[str, Any]) -> None:
         self._runners = runners
-        self._kind = repr([dimensions > 1, *(options.get(name) for name in ("method", "preprocess", "basis"))])
+        self._kind = _kind(options)
         self.in_child = options["method"] in _IN_A_CHILD
         self._detector: Any = None  # its dump, if it runs in a child
 
@@ -68,7 +71,7 @@ class Detection:
             parts = [await self._call(length * tick_cost, _trace, values[start : start + length]) for start in starts]
             alarms = [alarm for found, _ in parts for alarm in found]
             statistics = np.concatenate([part for _, part in parts])
-        self._runners.compiled.add(self._kind)
+        self._runners.experience[self._kind] += len(values)
         return alarms, statistics
 
     async def check(self, values: Any) -> None:
@@ -89,7 +92,7 @@ class Detection:
             self._detector, self.reading = await self._runners.children.run(_begin_in_child, make, *args)
             self.size = len(self._detector)
             return
-        compiled = self._kind in self._runners.compiled
+        compiled = self._runners.experience[self._kind] >= _SEASONED
         self._detector = make(*args) if compiled else await self._in_thread(make, *args)
         self.reading, self.size = _read(self._detector), sum(a.nbytes for a in self._detector._arrays().values())
 
@@ -98,7 +101,7 @@ class Detection:
             run = self._runners.children.run
             result, self._detector, self.reading = await run(_call_in_child, self._detector, action, argument)
             return result
-        if cost < _INLINE_SECONDS and self._kind in self._runners.compiled:
+        if cost < _INLINE_SECONDS and self._runners.experience[self._kind] >= _SEASONED:
             result = action(self._detector, argument)
         else:
             result = await self._in_thread(action, self._detector, argument)
@@ -107,6 +110,10 @@ class Detection:
 
     def _in_thread(self, function: Callable[..., Any], *args: Any) -> asyncio.Future[Any]:
         return asyncio.get_running_loop().run_in_executor(self._runners.threads, function, *args)
+
+
+def _kind(options: dict[str, Any]) -> str:
+    return " ".join(str(options.get(name)) for name in ("method", "preprocess", "basis"))
 
 
 def _read(detector: Any) -> Reading:

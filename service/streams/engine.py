@@ -61,7 +61,7 @@ class Streams:
         self._queued_batches = 0
         self._queued_values = 0
         self._cache: OrderedDict[str, tuple[Stream, int]] = OrderedDict()
-        self._cached_bytes = 0
+        self.cached_bytes = 0
 
     def ingest(self, name: str, batch: Batch) -> asyncio.Future[Outcome]:
         """Queues a batch of lists for a checked name. The future holds a result once the batch is committed."""
@@ -123,7 +123,7 @@ class Streams:
         if queue is None:
             queue = self._queues[name] = _Queue()
             queue.stream, size = self._cache.pop(name) if name in self._cache else (Stream(name), 0)
-            self._cached_bytes -= size
+            self.cached_bytes -= size
             queue.task = self._loop.create_task(self._serve(queue))
         queue.append(job)
         return queue
@@ -174,9 +174,9 @@ class Streams:
             return
         size = stream.detection.size + _STREAM_OVERHEAD_BYTES
         self._cache[stream.name] = stream, size
-        self._cached_bytes += size
-        while self._cached_bytes > self._settings.cache_bytes:
-            self._cached_bytes -= self._cache.popitem(last=False)[1][1]
+        self.cached_bytes += size
+        while self.cached_bytes > self._settings.cache_bytes:
+            self.cached_bytes -= self._cache.popitem(last=False)[1][1]
 
 
 def _next_jobs(queue: _Queue) -> list[_Job]:

@@ -15,7 +15,7 @@ from service.streams.context import Context
 from service.streams.examine import Findings, examine
 from service.streams.head import Head, State
 from service.streams.rows import Rows
-from service.streams.values import admit, width_of
+from service.streams.values import admit, as_input, width_of
 
 _LONGEST_BATCH_SECONDS = 120
 _MOST_PENDING_VALUES = 2_000_000
@@ -130,7 +130,7 @@ async def _store(
     stream = commit.stream
     head = stream.head
     assert stream.detection is not None
-    observations = _as_input(head, values)
+    observations = as_input(values, head)
     if head.reading.takes_labels:
         head.last_value = values[-1]
     else:
@@ -152,10 +152,6 @@ async def _store(
     journal.append(commit, rows, context.settings.history_length)
     timers.note_arrival(commit, times)
     return findings
-
-
-def _as_input(head: Head, values: list[Any]) -> Any:
-    return values if head.reading.takes_labels else np.array(values, np.float64).reshape(-1, head.dimensions)
 
 
 def _holding(applied: list[tuple[Batch, IngestResult]], index: int) -> tuple[Batch, IngestResult]:

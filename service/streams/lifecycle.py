@@ -59,7 +59,7 @@ async def restart(context: Context, commit: Commit) -> None:
     stream = commit.stream
     head = stream.head
     options = options_at(stream.settings.detector, None)
-    detection = Detection(context.runners, options, head.dimensions)
+    detection = Detection(context.runners, options)
     await detection.create(options, head.dimensions)
     pending = detection.reading.pending
     if pending and (curve := await context.simulations.curve(pending, options, head.dimensions)):

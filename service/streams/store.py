@@ -113,7 +113,7 @@ class Store:
         head = stream.head
         try:
             if stream.detection is None:
-                stream.detection = Detection(self._runners, stream.settings.detector, head.dimensions)
+                stream.detection = Detection(self._runners, stream.settings.detector)
                 await stream.detection.load(found.snapshot or b"")
                 stream.position = head.snapshot_index
             rows = decode_rows(head, found.chunks, found.tail or b"")

@@ -10,6 +10,8 @@ from service.problems import Problem
 from service.storage import keys
 from service.storage.connection import UNAVAILABLE
 from service.storage.scripts import GroupedScript, PartFailed
+from service.streams import catalog
+from service.streams.context import Context
 from service.streams.control import ring_timer
 from service.streams.engine import Streams
 from service.streams.store import lua
@@ -26,9 +28,13 @@ async def sweep(streams: Streams) -> NoReturn:
     script = GroupedScript(streams.context.redis, lua("timers"), "allow-oom")
     # A stream may take long to catch up with its threshold, and the timers of others must not wait for it.
     ringing: dict[str, asyncio.Task[None]] = {}
-    healthy = True
+    healthy, expiry_checked = True, False
     try:
         while True:
+            if not expiry_checked:
+                with suppress(*UNAVAILABLE):
+                    await _follow_expiry_setting(streams.context)
+                    expiry_checked = True
             now = times.now()
             plan = (str(now), str(now + _CLAIM), _CLAIMED_IN_A_PARTITION)
             claims = (script.submit(p, plan, (keys.timers(p),)) for p in range(keys.PARTITIONS))
@@ -50,6 +56,20 @@ async def sweep(streams: Streams) -> NoReturn:
     finally:
         for task in ringing.values():
             task.cancel()
+
+
+async def _follow_expiry_setting(context: Context) -> None:
+    """A stream that is idle already has no timer for an expiry that was set since, so every timer is rung once."""
+    redis, setting = context.redis, str(context.settings.expire_after or "").encode()
+    if (await redis.get(keys.EXPIRY) or b"") == setting:
+        return
+    if setting:
+        async for entries in catalog.entries(redis, ""):
+            pipeline = redis.pipeline(transaction=False)
+            for name, _ in entries:
+                pipeline.zadd(keys.timers(keys.partition_of(name)), {name: 0})
+            await pipeline.execute()
+    await redis.set(keys.EXPIRY, setting)
 
 
 async def _ring(streams: Streams, name: str) -> None:

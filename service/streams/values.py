@@ -1,10 +1,13 @@
 """Checks a batch against the stream that it is for. Every refusal names a position."""
 
 import math
+import struct
+from contextlib import suppress
 from itertools import chain, compress
 from types import NoneType
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from service.problems import Problem
@@ -15,7 +18,7 @@ from service.times import DAY, EARLIEST, format_time
 MAX_DIMENSIONS = 64
 MAX_LABEL_LENGTH = 200
 
-_FLOATS = {float}
+_FLOATS = list[float]
 _NUMBERS = {float, int, NoneType}
 _KINDS = {str: "text", bool: "true or false", dict: "an object", list: "a list"}
 
@@ -58,9 +61,9 @@ def _checked(values: list[Any], head: Head) -> tuple[list[Any], int]:
         labels = [_label(value, position) for position, value in enumerate(values)]
         return labels, labels.count(None)
     width = head.dimensions
-    kinds = set(map(type, values))
-    if width == 1 and kinds == _FLOATS and math.isfinite(sum(values)):
+    if width == 1 and _plain(values):
         return values, 0
+    kinds = set(map(type, values))
     if width > 1 or list in kinds:
         rows = [_row(value, position, width) for position, value in enumerate(values)]
         numbers = list(chain.from_iterable(rows))
@@ -78,6 +81,26 @@ def _checked(values: list[Any], head: Head) -> tuple[list[Any], int]:
             pass
     position, cause = next((position, cause) for position, value in enumerate(numbers) if (cause := _fault(value)))
     raise _refusal(f"values[{position}]" if width == 1 else f"values[{position // width}][{position % width}]", cause)
+
+
+def _plain(values: list[Any]) -> bool:
+    """The common case, told quickly: finite numbers only."""
+    if len(values) == 1:
+        return type(values[0]) is float and math.isfinite(values[0])
+    try:
+        return math.isfinite(sum(msgspec.convert(values, _FLOATS)))
+    except (msgspec.ValidationError, OverflowError):
+        return False
+
+
+def as_input(values: list[Any], head: Head) -> Any:
+    """Admitted values, as the detector takes them."""
+    if head.reading.takes_labels:
+        return values
+    if head.dimensions == 1 and len(values) > 64:
+        with suppress(struct.error):  # Three times as fast as numpy, but it takes no None.
+            return np.frombuffer(struct.pack(f"{len(values)}d", *values)).reshape(-1, 1)
+    return np.array(values, np.float64).reshape(-1, head.dimensions)
 
 
 def _row(value: Any, position: int, width: int) -> list[Any]:

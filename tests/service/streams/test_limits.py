@@ -1,0 +1,82 @@
+import gzip
+
+import pytest
+
+from service.problems import Problem
+from service.streams.batch import Batch
+from tests.support.redis_server import RedisServer
+from tests.support.series import levels, ok, path, send, status, stored_alarms
+from tests.support.server import Server
+
+
+@pytest.fixture(scope="module")
+def server():
+    limits = {"max_body_bytes": 100_000, "max_batch_length": 2000, "alarms_per_stream": 2, "idempotency_keys": 3}
+    queues = {"max_queued_batches": 5, "max_queued_values": 100, "cache_bytes": 300_000}
+    with RedisServer() as redis, Server(redis_url=redis.url, **limits, **queues) as running:
+        yield running
+
+
+@pytest.mark.parametrize("route", [path("big", "observations"), "/v1/observations"])
+def test_body_size_however_the_body_comes(api, route):
+    body = b"[1" + b" " * 100_000 + b"]"
+    assert "MAX_BODY_BYTES" in ok(api.post(route, content=body), 413)["detail"]
+    ok(api.post(route, content=iter([body[:60_000], body[60_000:]])), 413)
+    ok(api.post(route, content=gzip.compress(body), headers={"Content-Encoding": "gzip"}), 413)
+
+
+def test_batch_length(api):
+    assert send(api, "long", [0] * 2000)["accepted"] == 2000
+    assert "2,000" in ok(api.post(path("long", "observations"), json=[0] * 2001), 413)["detail"]
+
+
+def test_nesting_in_settings(api):
+    response = api.put(path("deep"), content="[" * 50_000, headers={"Content-Type": "application/json"})
+    assert response.status_code in (400, 422)
+
+
+def test_only_the_newest_alarms_are_kept(api):
+    raised = send(api, "many-alarms", levels(0, 6, 0, 6, 0))["alarms"]
+    assert len(raised) == 4
+    assert stored_alarms(api, "many-alarms") == raised[-2:]
+    ok(api.get(f"/v1/alarms/{raised[0]['id']}"), 404)
+
+
+def test_only_the_newest_keys_are_kept(api):
+    for key in "abcd":
+        send(api, "keys", [1], key=key)
+    assert [send(api, "keys", [1], key=key)["next_index"] for key in "bda"] == [2, 4, 5]
+
+
+@pytest.mark.parametrize(("length", "admitted"), [(1, 5), (40, 2)])
+def test_overload_is_a_503_and_passes(server, length, admitted):
+    name = f"flooded-{length}"
+
+    async def flood():
+        futures = [server.app.state.streams.ingest(name, Batch([1.0] * length)) for _ in range(admitted)]
+        with pytest.raises(Problem) as refusal:
+            server.app.state.streams.ingest(name, Batch([1.0] * length))
+        assert [(await future).accepted for future in futures] == [length] * admitted
+        return refusal.value.response()
+
+    response = server.run(flood())
+    assert (response.status_code, response.headers["Retry-After"]) == (503, "1")
+    assert send(server.api, name, [1])["next_index"] == length * admitted + 1
+
+
+def test_the_cache_stays_within_its_limit(server):
+    for _ in range(2):
+        for number in range(20):
+            send(server.api, f"cached-{number}", [1])
+    assert 0 < server.app.state.streams.cached_bytes <= 300_000
+    assert status(server.api, "cached-0")["next_index"] == 2
+
+
+def test_the_number_of_streams(serve):
+    api = serve(max_streams=3).api
+    reply = ok(api.post("/v1/observations", json={"streams": {name: [1] for name in "abcde"}}))
+    assert sorted(result.get("status", 200) for result in reply["streams"].values()) == [200, 200, 200, 409, 409]
+    assert "MAX_STREAMS" in ok(api.put(path("f"), json={}), 409)["detail"]
+    send(api, "a", [2])
+    ok(api.delete(path("a")), 204)
+    send(api, "f", [1])
