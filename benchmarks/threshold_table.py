@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from detectors.online import thresholds
+from detectors.online.categorical import TABLED_WIDTH
 from detectors.online.registry import METHODS, create
 
 TABLE = Path(thresholds.__file__).with_suffix(".json")
@@ -21,7 +22,13 @@ ANY_DIMENSIONS = ("auto", "cusum", "categorical")
 def configurations(method: str) -> list[tuple[dict[str, Any], int, float]]:
     """Options, dimensions, and the share of the time budget. The defaults in one dimension get the most."""
     found: list[tuple[dict[str, Any], int, float]] = [({}, 1, 1.0)]
-    if method != "categorical":
+    if method == "categorical":
+        found += [
+            ({"preprocess": "none"}, 1, 0.25),
+            ({}, TABLED_WIDTH, 1.0),
+            ({"preprocess": "none"}, TABLED_WIDTH, 0.25),
+        ]
+    else:
         found += [({"preprocess": kind}, 1, 0.25) for kind in PLAIN]
     if method not in ANY_DIMENSIONS:
         found += [({}, dimensions, 0.25) for dimensions in (2, 3, 4)]

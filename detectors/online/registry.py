@@ -8,8 +8,14 @@ import numpy as np
 from detectors.errors import InputError, StateError
 from detectors.online import state
 from detectors.online.auto import Auto
+from detectors.online.categorical import Categorical
+from detectors.online.contrastive import Contrastive
+from detectors.online.cusum import Cusum
 from detectors.online.detector import Detector
 from detectors.online.falcon import Falcon
+from detectors.online.kl import Kl
+from detectors.online.mmd import Mmd
+from detectors.online.neural import Neural
 from detectors.online.options import checked
 
 METHODS: dict[str, type[Detector]] = {
@@ -17,6 +23,12 @@ METHODS: dict[str, type[Detector]] = {
     for method in (
         Auto,
         Falcon,
+        Contrastive,
+        Neural,
+        Kl,
+        Mmd,
+        Cusum,
+        Categorical,
     )
 }
 
@@ -46,7 +58,11 @@ def load(dump: bytes) -> Detector:
     """The detector that `dump()` wrote."""
     header, payload = state.decode(dump)
     try:
-        detector = create(header["options"], header["dimensions"])
+        options = dict(header["options"])
+        # State that was made on a GPU loads where there is none.
+        on_gpu = options.get("device") == "cuda"
+        detector = create(options | {"device": "auto"} if on_gpu else options, header["dimensions"])
+        detector.options = check_options(options) if on_gpu else detector.options
         detector._restore(header, payload)
     except StateError:
         raise
