@@ -30,7 +30,6 @@ class Result:
     alarms: int
     server_kills: int
     redis_kills: int
-    interrupted: int  # Deliveries that were being sent at a kill, over all kills.
     requests: int
     lost: int
     repeated: int
@@ -85,14 +84,13 @@ def run(alarms: int, kills: int, seed: int) -> Result:
         client = stack.enter_context(httpx.Client(base_url=server.url, timeout=120, trust_env=False))
         hooks = [Hook(client, receiver.url) for receiver in receivers]
         senders = stack.enter_context(ThreadPoolExecutor(4))
-        interrupted = redis_kills = 0
+        redis_kills = 0
         for turn, numbers in enumerate(np.array_split(np.arange(alarms), kills)):
             requests = len(receivers[0].requests)
             sending = [senders.submit(send_step, client, seed, int(number)) for number in numbers]
             # The kill comes while this turn's alarms are being raised and delivered.
             receivers[0].wait(requests + chance.randint(1, max(len(numbers) // 2, 1)))
             server.kill()
-            interrupted += sum(redis.client.zcard(f"driftwire:{{webhooks}}:{hook.id}:leases") for hook in hooks)
             server.start()
             if turn % 3 == 0:
                 time.sleep(chance.uniform(0, 0.3))
@@ -120,7 +118,6 @@ def run(alarms: int, kills: int, seed: int) -> Result:
         alarms=len(raised),
         server_kills=kills,
         redis_kills=redis_kills,
-        interrupted=interrupted,
         requests=sum(len(receiver.requests) for receiver in receivers),
         lost=sum(len(raised - set(each)) for each in taken),
         repeated=sum(len(each) - len(set(each)) for each in taken),

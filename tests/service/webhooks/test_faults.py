@@ -51,6 +51,19 @@ def test_a_relay_killed_before_it_emptied_the_outbox_causes_no_repeat(serve, red
     assert (hook.show()["pending"], len(receiver.requests), redis.xlen(JOURNAL)) == (0, 1, 1)
 
 
+def test_a_delivery_cut_off_by_a_kill_is_sent_again_under_its_id(spawn, serve, redis_server, receive):
+    doomed, receiver = spawn("--redis-url", redis_server.url, webhook_timeout=200), receive()
+    receiver.answer = receiver.hang
+    hook = Hook(doomed.api, receiver.url)
+    event = emit(redis_server.client)
+    receiver.wait()
+    doomed.kill()
+    receiver.released.set()
+    hook.api = serve().api
+    hook.wait("delivered")
+    assert receiver.ids() == [event, event]
+
+
 def test_an_answer_that_comes_while_redis_is_down_is_recorded_afterwards(serve, redis_server, receive):
     receiver = receive()
     receiver.answer = receiver.hang
