@@ -81,7 +81,7 @@ def _largest(options: dict[str, Any], dimensions: int, values: np.ndarray, skip:
 
 
 def _threshold_at(maxima: np.ndarray, chance: float) -> tuple[float, bool]:
-    """From maxima in falling order. Beyond them the tail is taken to be exponential, a standard error on the safe side."""
+    """From maxima in falling order. Beyond them the tail is exponential, its slope a standard error steeper."""
     above = int(chance * (len(maxima) + 1))
     if above >= FEWEST_ABOVE:
         return float(maxima[min(above, len(maxima)) - 1]), False

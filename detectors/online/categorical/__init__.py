@@ -81,8 +81,14 @@ class Categorical(Detector):
     def _seen(self) -> int:
         return int(self._tallies["seen"][0])
 
+    def check(self, values: Any) -> None:
+        self._observations(values)
+
+    def _observations(self, values: Any) -> Any:
+        return as_labels(values) if self.takes_labels else as_counts(values, self.dimensions)
+
     def trace(self, values: Any) -> tuple[list[Alarm], np.ndarray]:
-        observations = as_labels(values) if self.takes_labels else as_counts(values, self.dimensions)
+        observations = self._observations(values)
         threshold = self._ready_threshold()
         alarms: list[Alarm] = []
         statistics = np.empty(len(observations))
@@ -135,14 +141,8 @@ class Categorical(Detector):
         else:
             rows = kept.astype(float)
             split = account.best_split(rows / rows.sum(axis=1, keepdims=True), lag)
-            sides, names = np.split(rows, [split]), [str(j) for j in range(self.dimensions)]
-            before, after = (
-                Regime(
-                    tuple(x.mean(axis=0).tolist()), tuple(x.std(axis=0).tolist()), account.shares_of(x.sum(0), names)
-                )
-                for x in sides
-            )
-            dimensions = account.moved_cells(*(side.sum(axis=0) for side in sides))
+            before, after = account.regime_of(rows[:split]), account.regime_of(rows[split:])
+            dimensions = account.moved_cells(rows[:split].sum(axis=0), rows[split:].sum(axis=0))
         routine = self._regimes.judge(before.shares or {}, self._seen - len(kept) + split, after.shares or {})
         where = (self.next_index - 1, int(self._indices[places[split]]))
         alarm = Alarm(*where, self.statistic, threshold, "shape", None, dimensions, before, after, routine)

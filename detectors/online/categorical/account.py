@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import xlogy
 
+from detectors.online.alarm import Regime
 from detectors.online.state import require
 
 Shares = dict[str, float]
@@ -33,6 +34,11 @@ def shares_of(counts: np.ndarray, names: list[str]) -> Shares:
         if share > 0.0:
             pooled[name] = pooled.get(name, 0.0) + share
     return dict(sorted(pooled.items(), key=lambda item: -item[1]))
+
+
+def regime_of(rows: np.ndarray) -> Regime:
+    shares = shares_of(rows.sum(axis=0), [str(column) for column in range(rows.shape[1])])
+    return Regime(tuple(rows.mean(axis=0).tolist()), tuple(rows.std(axis=0).tolist()), shares)
 
 
 def moved_cells(before: np.ndarray, after: np.ndarray) -> tuple[int, ...]:
