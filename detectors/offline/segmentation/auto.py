@@ -36,7 +36,7 @@ def chosen_model(column: Column, times: Floats, min_length: int | None) -> Model
     observed = column.values[present]
     has_shape = len(observed) >= LEAST_ROWS_FOR_SHAPE
     shortest = min_length or (SHORTEST_SEGMENT if has_shape else 2)
-    tamed = noise.tame_outliers(observed, min(shortest, SHORTEST_SEGMENT)) if has_shape else observed
+    tamed = noise.tame_outliers(observed, times[present], min(shortest, SHORTEST_SEGMENT)) if has_shape else observed
     if _are_counts(observed):
         tamed = np.ceil(tamed)
     values = column.values.copy()

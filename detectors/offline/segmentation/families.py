@@ -10,6 +10,7 @@ from detectors.jit import kernel
 from detectors.offline.segmentation import moments
 from detectors.offline.segmentation.cost import ColumnCost, Law, OneParameter, Sweep
 from detectors.offline.segmentation.moments import Floats, Indices
+from detectors.offline.segmentation.result import Family
 
 # Stands for 0 under a logarithm that is then multiplied by 0.
 TINY = 1e-300
@@ -41,7 +42,7 @@ class NumericCost(ColumnCost):
 class Gaussian(NumericCost):
     """A level under Gaussian noise whose `sigma` is the same throughout."""
 
-    family = "gaussian"
+    family: Family = "gaussian"
 
     def __init__(self, values: Floats, sigma: float) -> None:
         observed = values[~np.isnan(values)]

@@ -5,12 +5,13 @@ segmentation, since splitting from the top alone misses a short segment in a lon
 """
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
 from detectors.offline.segmentation import dynamic
 from detectors.offline.segmentation.cost import Blocks, Candidate, Problem, Progress
-from detectors.offline.segmentation.moments import Indices
+from detectors.offline.segmentation.moments import Floats, Indices
 
 ROUNDS = 6
 LEAST_CANDIDATES = 150
@@ -41,7 +42,7 @@ class Hybrid:
 
     def promising(self, penalty: float, most: int) -> Indices:
         """Candidate edges from the windows whose split is worth half the penalty (at most `most`), and a few more."""
-        return self._candidates(LEAST_CANDIDATES + min(most, np.count_nonzero(self._gains > penalty / 2)))
+        return self._candidates(LEAST_CANDIDATES + min(most, int(np.sum(self._gains > penalty / 2))))
 
     def _candidates(self, windows: int) -> Indices:
         """The split of each of the best windows, and a second one beside it for the other end of a short segment."""
@@ -52,10 +53,11 @@ class Hybrid:
                 edges.update((self._split(start, split), self._split(split, stop)))
         return np.array(sorted(edges))
 
-    def _split_windows(self) -> tuple[Indices, np.ndarray]:
-        """The start, best split and stop of windows of growing widths, best first and each split once, and the gains."""
+    def _split_windows(self) -> tuple[Indices, Floats]:
+        """The start, best split and stop of windows of all widths, best first and each split once; and the gains."""
         rows = self._problem.rows
-        seeds, gains = [], []
+        seeds: list[Indices] = []
+        gains = []
         width = rows
         while width >= min(rows, 4):
             # What is left over lies at the start and at the end in turn.
@@ -87,14 +89,14 @@ class Hybrid:
     def _refine(
         self, edges: Indices, search: Callable[[Blocks], list[Candidate]], progress: Progress
     ) -> list[Candidate]:
-        """Offer each change its best place between its neighbours, and each segment its best split, until none is new."""
+        """Add each change's best place between its neighbours, and each segment's best split, until none is new."""
         for done in range(1, ROUNDS + 1):
             found = search(self._problem.blocks(edges))
             progress(done / ROUNDS)
             spans: set[tuple[int, int]] = set()
             for candidate in found:
                 used = candidate.edges.tolist()
-                spans.update(zip(used, used[1:], strict=False), zip(used, used[2:], strict=False))
+                spans.update(pairwise(used), zip(used, used[2:], strict=False))
             new = np.setdiff1d([self._split(start, stop) for start, stop in spans], edges)
             if not len(new):
                 break

@@ -9,8 +9,9 @@ from scipy.special import betaln, gammaln
 from detectors.offline.segmentation.moments import Floats
 
 EPSILON = float(np.finfo(np.float64).eps)
-# Three quarters of a Gaussian's values lie within this many standard deviations.
-UPPER_QUARTILE = 1.1503
+# These shares of a Gaussian's values lie within so many standard deviations.
+HALF_WITHIN, THREE_QUARTERS_WITHIN = 0.6745, 1.1503
+NEARBY = 61
 OUTLIER_SIGMAS = 4
 
 
@@ -40,7 +41,7 @@ def local_sigma(values: Floats, times: Floats | None = None) -> float:
     # One change disturbs `reach` errors in a row. Noise disturbs more.
     if moved.mean() <= 0.5 and np.convolve(moved, np.ones(reach + 1)).max() <= reach:
         return max(floor, float(errors[moved].min()) / 100)
-    typical = max(float(np.quantile(errors, 0.75, method="lower")) / UPPER_QUARTILE, float(errors[moved].min()))
+    typical = max(float(np.quantile(errors, 0.75, method="lower")) / THREE_QUARTERS_WITHIN, float(errors[moved].min()))
     return max(floor, typical * math.sqrt(np.mean((errors[errors <= 4 * typical] / typical) ** 2)))
 
 
@@ -94,19 +95,29 @@ def negative_binomial_size(values: Floats) -> float:
     return float(sizes[np.argmax(likelihood @ repeats), 0])
 
 
-def tame_outliers(values: Floats, shortest: int) -> Floats:
+def tame_outliers(values: Floats, times: Floats, shortest: int) -> Floats:
     """Pull excursions of fewer than `shortest` values towards the running median (Hampel's filter). Steps stay."""
-    centre = ndimage.median_filter(values, 2 * shortest - 1, mode="mirror")
+    steps, gaps = np.diff(values), np.diff(times)
+    # Without its slope, the tip of a ramp does not look like an outlier.
+    drift = np.concatenate([[0], np.cumsum(_running_median(steps / gaps, NEARBY) * gaps)])
+    centre = np.clip(drift + _running_median(values - drift, 2 * shortest - 1), values.min(), values.max())
     excess = np.abs(values - centre)
-    steps = np.abs(np.diff(values, prepend=values[1])) / (UPPER_QUARTILE * math.sqrt(2))
-    nearby = ndimage.median_filter(steps, min(41, len(steps)), mode="mirror") * (UPPER_QUARTILE / 0.6745)
-    overall = float(np.quantile(steps, 0.75))
+    excess[excess <= 4 * EPSILON * (np.abs(drift) + np.abs(values))] = 0
+    sizes = np.abs(np.concatenate([steps[:1], steps])) / math.sqrt(2)
+    nearby = _running_median(sizes, NEARBY) / HALF_WITHIN
+    overall = float(np.quantile(sizes, 0.75)) / THREE_QUARTERS_WITHIN
     if overall == 0 and np.count_nonzero(excess) >= 5:
         # Mostly equal values with events among them: the events are the noise.
         overall = float(np.median(excess[excess > 0])) / 2
-    limit = OUTLIER_SIGMAS * np.maximum(nearby, overall)
+    # A few outliers close together raise the nearby scale too, so it counts only where it is clearly wider.
+    limit = OUTLIER_SIGMAS * np.where(nearby > 2 * overall, nearby, overall)
     # A gross error says nothing of the level, not even its side.
-    return np.where(excess > 3 * limit, centre, np.clip(values, centre - limit, centre + limit))
+    pulled = np.where(excess > 2 * limit, centre, np.clip(values, centre - limit, centre + limit))
+    return np.where(excess > limit, pulled, values)
+
+
+def _running_median(values: Floats, width: int) -> Floats:
+    return ndimage.median_filter(values, min(width, (len(values) - 2) | 1), mode="mirror")
 
 
 def autoregression(residuals: Floats, most: int) -> tuple[Floats, float]:

@@ -85,7 +85,9 @@ class Pilot:
         noiseless = variance <= 4 * floor
 
         if cost.family in ("gaussian", "trend"):
-            score, excess = self._pooled_score(variance if noiseless else variance + self._blur, fitted), 1.0
+            score = self._pooled_score(variance if noiseless else variance + self._blur, fitted)
+            # Tails that are still heavy once tamed make short runs look like changes.
+            excess = 1.0 if noiseless else min(max(1.0, 0.65 + _kurtosis(residuals) / 10), 1.5)
         else:
             score = float(Problem([cost], rows, 1).blocks(edges).starting_at(0, segments, 1).sum()) + cost.constant
             residuals, excess = self._standardized(cost, edges, summaries, residuals)
@@ -123,12 +125,10 @@ class Pilot:
             if isinstance(cost, families.NegativeBinomial):
                 variance += mean**2 / cost.size
         residuals = residuals / np.repeat(np.sqrt(variance), np.diff(edges))
-        squares = residuals**2
-        power = float(squares.mean())
         if cost.family == "gaussian_variance":
             # An estimated variance scatters with the kurtosis.
-            return residuals, max(1.0, (float(np.mean(squares**2)) / max(power, 1e-9) ** 2 - 1) / 2)
-        return residuals, max(1.0, power)
+            return residuals, max(1.0, (_kurtosis(residuals) - 1) / 2)
+        return residuals, max(1.0, float(np.mean(residuals**2)))
 
     def _family_price(self, cost: ColumnCost, segments: int) -> float:
         """Breaks near ties in favour of the simpler account."""
@@ -145,3 +145,8 @@ class Pilot:
             case _:
                 # These laws have no scale to fit.
                 return -2.0 - math.log(self._rows) / 2
+
+
+def _kurtosis(residuals: Floats) -> float:
+    squares = (residuals / (np.abs(residuals).max() or 1)) ** 2
+    return float(np.mean(squares**2)) / max(float(squares.mean()) ** 2, 1e-300)

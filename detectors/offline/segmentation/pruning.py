@@ -6,6 +6,7 @@ last segment's mean. Only the lower envelope of these functions is kept, as piec
 """
 
 import math
+from typing import cast
 
 import numpy as np
 
@@ -20,6 +21,8 @@ GAUSSIAN, POISSON, EXPONENTIAL = int(Law.GAUSSIAN), int(Law.POISSON), int(Law.EX
 START, BASE, MEAN, END, THETA, PARTITION = range(6)
 # Costs closer than this are ties, which go to the newer change. Otherwise equal values would never be pruned.
 TIE = 1e-10
+# A literal 0 would make numba compile each step that takes it a second time.
+ZERO = cast(int, np.int64(0))
 
 Point = tuple[float, float, float]
 
@@ -180,13 +183,13 @@ def _scan(
     """
     ahead = len(values) + 1 - len(ahead_mean)
     bottom, top = _point(law, size, lowest), _point(law, size, highest)
-    side, count, work = np.int64(0), np.int64(0), 0
+    side, count, work = ZERO, ZERO, 0
     for row in range(len(values) - ahead):
         level = before[row] + penalty
         if level < np.inf:
             # A change at `row` costs `level` whatever the mean, and takes over wherever the envelope lies above that.
             tie = TIE + 1e-15 * abs(level)
-            old, side, kept, low = side, 1 - side, np.int64(0), bottom
+            old, side, kept, low = side, 1 - side, ZERO, bottom
             for i in range(count):
                 if kept + 3 > pieces.shape[1]:
                     return -1

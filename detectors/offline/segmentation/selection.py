@@ -43,7 +43,7 @@ def calibrated(
     """Eq. (8) with the slope heuristic's constant; a fixed `price` per change where that fails or keeps more."""
     ceiling = min(problem.most_segments, _with_tail(most) if most else MOST_SEGMENTS)
     curve = _curve_with_tail(searcher, price, min(ceiling, most or _with_tail(expected)), ceiling, progress)
-    penalties = price * np.arange(len(curve))
+    penalties = price * np.arange(len(curve), dtype=np.float64)
     signal = _least(curve, penalties) + 1
     has_tail = signal <= len(curve) - LEAST_TAIL
     fallback = f"so each change pays a fixed penalty of {price:.3g}."
@@ -83,7 +83,7 @@ def _curve_with_tail(searcher: Searcher, price: float, reach: int, ceiling: int,
 
     while True:
         curve = searcher.by_count(reach, report)
-        signal = _least(curve, price * np.arange(reach)) + 1
+        signal = _least(curve, price * np.arange(reach, dtype=np.float64)) + 1
         if _with_tail(signal) <= reach or reach == ceiling:
             return curve
         reach = min(ceiling, 2 * reach if signal > reach - 3 else _with_tail(signal))

@@ -103,10 +103,10 @@ def _column(cells: np.ndarray, family: str, suffix: str) -> Column:
         truths = kinds & {bool, np.bool_}
         if others := {kind for kind in kinds - texts - truths if not issubclass(kind, Real | Decimal)}:
             refuse([type(item) in others for item in items], "which is neither a number nor a label")
-        if texts and family != "categorical":
-            # NaN is how many tables mark a missing label.
-            if family != "auto" or any(type(item) not in texts and _is_present(item) for item in items):
-                refuse([type(item) in texts for item in items], 'not a number. For labels, use family "categorical"')
+        # NaN is how many tables mark a missing label.
+        mixed = texts and any(type(item) not in texts and _is_present(item) for item in items)
+        if texts and family != "categorical" and (mixed or family != "auto"):
+            refuse([type(item) in texts for item in items], 'not a number. For labels, use family "categorical"')
         if texts or (truths and truths == kinds and family in ("auto", "categorical")):
             return _few_enough(_labels(items))
         try:
