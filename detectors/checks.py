@@ -24,7 +24,7 @@ LARGEST_VALUE = 1e150
 
 
 class Options(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, validate_by_name=True, defer_build=True)
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, validate_by_name=True)
 
 
 @functools.cache
@@ -125,7 +125,7 @@ def require_size(size: int, field: str, least: int) -> None:
 
 
 def _items(values: Any) -> Any:
-    return values if hasattr(values, "__len__") and getattr(values, "ndim", 1) else ()
+    return values if hasattr(values, "__len__") and getattr(values, "shape", None) != () else ()
 
 
 def _is_row(value: Any) -> bool:
@@ -152,4 +152,4 @@ def _number(value: Any, place: str) -> float:
         return math.nan
     if not isinstance(value, int | float | np.integer | np.floating):
         raise InputError(f"{place} is not a number", place)
-    return math.inf if abs(value) > LARGEST_VALUE else float(value)
+    return math.inf if isinstance(value, int) and abs(value) > LARGEST_VALUE else float(value)

@@ -1,2 +1,38 @@
-def worker() -> None:
-    raise NotImplementedError
+"""`driftwire worker`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from service.cli.serve import load_settings
+
+
+def worker(
+    data_dir: Annotated[
+        Path | None, typer.Option(help="Join the server that runs on this folder.", show_default="driftwire-data")
+    ] = None,
+    redis_url: Annotated[str | None, typer.Option(help="Join the servers that use this Redis or cluster.")] = None,
+    analysis_processes: Annotated[
+        int | None, typer.Option(min=1, help="How many analyses to run at once.", show_default="2")
+    ] = None,
+) -> None:
+    """Run analyses for a service, beside the worker that `serve` includes."""
+    import asyncio
+
+    from service.analyses.standalone import work
+    from service.logs import configure_logs
+    from service.storage.connection import UNAVAILABLE
+    from service.storage.embedded import socket_path
+
+    settings = load_settings(data_dir=data_dir, redis_url=redis_url, analysis_processes=analysis_processes)
+    try:
+        if not settings.analysis_processes:
+            raise ValueError("DRIFTWIRE_ANALYSIS_PROCESSES is 0, so this worker would run nothing.")
+        if not settings.redis_url and not socket_path(settings.data_dir).exists():
+            raise ValueError(f"No server runs on {settings.data_dir}. Start `driftwire serve`, or give --redis-url.")
+        configure_logs(settings)
+        asyncio.run(work(settings))
+    except (ValueError, *UNAVAILABLE) as error:
+        typer.echo(f"Error: {error}", err=True)
+        raise typer.Exit(1) from None

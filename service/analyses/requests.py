@@ -1,0 +1,120 @@
+"""What each kind of analysis takes. Data are typed loosely here, as the library checks them and names the position."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import Field, WithJsonSchema, model_validator
+
+from detectors.bounds import delay_bound
+from detectors.bounds.distributions import Distribution
+from detectors.checks import Options, options_of
+from detectors.offline.consistency import consistency_test
+from detectors.offline.multinomial import multinomial_test
+from detectors.offline.segmentation.result import Family
+from service.alarms.policy import AlarmPolicy
+from service.streams.definition import StreamSettings
+
+if TYPE_CHECKING:
+    MultinomialOptions = Options
+    ConsistencyOptions = Options
+    DelayOptions = Options
+    DetectorOptions = dict[str, Any]
+else:
+    MultinomialOptions, ConsistencyOptions = options_of(multinomial_test), options_of(consistency_test)
+    DelayOptions = options_of(delay_bound)
+    DetectorOptions = Annotated[dict[str, Any], *StreamSettings.model_fields["detector"].metadata]
+
+_NUMBER = {"type": ["number", "null"]}
+_ROW = {"type": "array", "items": _NUMBER}
+Values = Annotated[
+    list[Any], WithJsonSchema({"type": "array", "items": {"anyOf": [_NUMBER, {"type": "string"}, _ROW]}})
+]
+Sample = Annotated[list[Any], WithJsonSchema({"type": "array", "items": {"type": ["number", "string", "null"]}})]
+Timestamps = Annotated[list[Any], WithJsonSchema({"type": "array", "items": {"type": ["number", "string"]}})]
+_Index = Annotated[int, Field(ge=0, lt=2**63)]
+
+
+class StreamChoice(Options):
+    stream: str | None = Field(None, description="Analyse this stream's history, in place of data or a file.")
+    start: _Index | None = Field(None, description="With stream: the first index to take.")
+    end: _Index | None = Field(None, description="With stream: the index to stop before.")
+
+
+class SeriesRequest(StreamChoice):
+    points: int = Field(0, ge=0, le=10_000, description="Return the data as `chart`, thinned to at most this many.")
+
+
+class ValuesRequest(SeriesRequest):
+    values: Values | None = Field(None, description="Numbers, rows of numbers, or labels. null is a missing value.")
+    timestamps: Timestamps | None = Field(None, description="One for each value: RFC 3339, or Unix time.")
+
+
+class PreviewRequest(ValuesRequest):
+    points: int = Field(1000, ge=0, le=10_000, description="Return the data as `chart`, thinned to at most this many.")
+
+
+class SegmentationRequest(ValuesRequest):
+    family: Literal["auto", Family] = Field("auto", description="The model of a segment.")
+    max_segments: int | None = Field(None, ge=1, le=1000, description="The most segments to consider.")
+    segments: int | None = Field(None, ge=1, le=1000, description="Give exactly this many segments.")
+    penalty: float | None = Field(None, ge=0, description="The cost of a change, in negative log-likelihood.")
+    min_length: int | None = Field(None, ge=1, lt=2**31, description="The least number of values in a segment.")
+    dispersion: float | None = Field(None, gt=0, description="The size r of negative_binomial. Default: estimated.")
+    exact: bool | None = Field(None, description="Default: exact where that is affordable.")
+    confidence: float = Field(0.95, gt=0, lt=1, description="Of the interval for the place of each change.")
+
+
+class MultinomialRequest(SeriesRequest, MultinomialOptions):
+    counts: Values | None = Field(None, description="A row of counts for each section, or a list of labels.")
+
+
+class ConsistencyRequest(StreamChoice, ConsistencyOptions):
+    reference: Sample | None = Field(None, description="The earlier numbers or labels.")
+    batch: Sample | None = Field(None, description="The new ones.")
+    batch_size: int | None = Field(None, ge=1, description="With one file or a stream: its last rows are the batch.")
+
+
+class DetectorChoice(Options):
+    detector: DetectorOptions | None = Field(None, description="Default: the stream's own, or else `auto`.")
+    method: str | None = Field(None, description="Short for this option of detector.")
+    arl: float | None = Field(None, description="Short for this option of detector.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        short = {name: given[name] for name in ("method", "arl") if given.get(name) is not None}
+        detector = given.get("detector") or {}
+        return {**given, "detector": detector | short} if short and isinstance(detector, dict) else given
+
+
+class ReplayRequest(AlarmPolicy, DetectorChoice, PreviewRequest):
+    """What is left out is taken from the stream's settings."""
+
+
+class DelayRequest(DelayOptions):
+    before: Distribution | Sample | None = Field(None, description="A named distribution, or a sample.")
+    after: Distribution | Sample | None = Field(None, description="The same, after the change.")
+
+
+@dataclass(frozen=True)
+class Kind:
+    """`data` names the fields that a file or a stream stands in for."""
+
+    request: type[Options]
+    data: tuple[str, ...]
+
+    @property
+    def option_names(self) -> set[str]:
+        """What may be given in the query."""
+        names = {field.alias or name for name, field in self.request.model_fields.items()}
+        return names - {*self.data, "timestamps"}
+
+
+KINDS = {
+    "preview": Kind(PreviewRequest, ("values",)),
+    "segmentation": Kind(SegmentationRequest, ("values",)),
+    "multinomial": Kind(MultinomialRequest, ("counts",)),
+    "consistency": Kind(ConsistencyRequest, ("reference", "batch")),
+    "replay": Kind(ReplayRequest, ("values",)),
+    "delay": Kind(DelayRequest, ("before", "after")),
+}

@@ -1,0 +1,102 @@
+"""What an analysis answers: the library's result, with what was read and, if asked for, the data to draw it on."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Generic, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from detectors.offline.consistency import ConsistencyResult
+from detectors.offline.multinomial import MultinomialResult
+from detectors.offline.segmentation.result import Segmentation
+from detectors.online.alarm import Alarm
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Source:
+    """What was read. Indices in the result count from `first_index`, which is 0 unless it is a stream's history."""
+
+    first_index: int
+    length: int
+    columns: tuple[str, ...]
+    available_columns: tuple[str, ...]
+    time_columns: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Some of the rows, chosen so that spikes survive. Only a replay has `statistics` and `thresholds`."""
+
+    indices: list[int]
+    times: list[str] | None
+    values: list[float | str | list[float | None] | None]
+    statistics: list[float | None] | None
+    thresholds: list[float | None] | None
+
+
+@dataclass(frozen=True)
+class Preview:
+    source: Source
+    chart: Chart | None
+
+
+@dataclass(frozen=True)
+class SegmentationAnalysis(Preview, Segmentation):
+    """The chosen partition, how it was chosen, and the best one for each number of segments (`curve`)."""
+
+
+@dataclass(frozen=True)
+class MultinomialAnalysis(Preview, MultinomialResult):
+    """`statistic`, `p_value`, `change_index` and `method` are those of the first split, significant or not."""
+
+
+@dataclass(frozen=True)
+class ConsistencyAnalysis(ConsistencyResult):
+    """`sources` has an entry for each file or stream that was read."""
+
+    sources: tuple[Source, ...]
+
+
+@dataclass(frozen=True)
+class ReplayedAlarm(Alarm):
+    time: str | None = None
+    change_time: str | None = None
+    summary: str = ""
+
+
+@dataclass(frozen=True)
+class Replay:
+    """`suppressed` counts the alarms that direction, min_change or cooldown left out."""
+
+    alarms: list[ReplayedAlarm]
+    suppressed: int
+    detector: dict[str, Any]
+    threshold: float
+    period: int | None
+    warmup_remaining: int
+    source: Source
+    chart: Chart | None
+
+
+class Analysis(BaseModel):
+    model_config = ConfigDict(defer_build=True)
+
+    id: str
+    kind: str
+    created: datetime
+    progress: float = Field(ge=0, le=1)
+
+
+class Running(Analysis):
+    """Ask again at the address in the Location header."""
+
+    status: Literal["running"]
+    queued: bool = Field(description="Whether it still waits for a worker.")
+
+
+class Done(Analysis, Generic[Result]):
+    status: Literal["done"]
+    result: Result
