@@ -1,0 +1,69 @@
+// Chooses the view that the address names, and ends the one before it.
+
+import { h } from "./lib/dom.js";
+import { follow } from "./lib/live.js";
+import { here } from "./lib/address.js";
+import { can, loadSession } from "./lib/session.js";
+import { drawShell, setTitle, watchService } from "./parts/shell.js";
+import { empty } from "./parts/notices.js";
+import alarms from "./views/alarms.js";
+import analyse from "./views/analyse.js";
+import overview from "./views/overview.js";
+import settings from "./views/settings.js";
+import signIn from "./views/sign-in.js";
+import stream from "./views/stream.js";
+import webhook from "./views/webhook.js";
+import webhooks from "./views/webhooks.js";
+
+const main = document.querySelector("main");
+let visit = new AbortController();
+let signedIn = new AbortController();
+
+function viewAt([section, name, page]) {
+  if (!can("read")) return signIn;
+  if (!section || section === "streams") return !name ? overview : page === "settings" ? settings : stream;
+  if (section === "webhooks") return name && can("admin") ? webhook : webhooks;
+  if (section === "analyse") return analyse;
+  return section === "alarms" ? alarms : notFound;
+}
+
+function notFound({ root }) {
+  setTitle("Not found");
+  root.append(empty("There is no such page", h("a", { href: "#/" }, "Go to the streams")));
+}
+
+async function show() {
+  visit.abort();
+  visit = new AbortController();
+  const { signal } = visit;
+  const { path, query } = here();
+  const root = h("div.view");
+  for (const dialog of document.querySelectorAll("dialog")) dialog.close();
+  main.replaceChildren(root);
+  drawShell();
+  try {
+    await viewAt(path)({ root, name: path[1], query, signal });
+  } catch (error) {
+    if (!signal.aborted) root.replaceChildren(empty("This page could not be loaded", error.message));
+  }
+}
+
+async function start() {
+  await loadSession();
+  signedIn.abort();
+  signedIn = new AbortController();
+  if (can("read")) {
+    follow(signedIn.signal);
+    watchService(signedIn.signal);
+  }
+  show();
+}
+
+addEventListener("hashchange", () => {
+  scrollTo(0, 0);
+  main.focus({ preventScroll: true });
+  show();
+});
+addEventListener("sessionchange", start);
+drawShell();
+start();

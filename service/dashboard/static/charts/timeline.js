@@ -1,0 +1,202 @@
+// Lanes stacked over one axis, with one crosshair. Dragging, the buttons and the keys ask `onZoom` for another range.
+
+import { fill, h, render } from "../lib/dom.js";
+import { moment, number } from "../lib/format.js";
+import { iconButton } from "../parts/controls.js";
+import { axisStyle, colour, inUtc, numberTicks, plot, timeTicks, withPen } from "./plot.js";
+import { scaleOf } from "./scale.js";
+
+const AXIS_WIDTH = 58;
+const AXIS_HEIGHT = 38;
+const FEWEST_SHOWN = 10;
+const LEAST_DRAG = 6;
+
+const shortened = (label) => (label.length > 8 ? `${label.slice(0, 7)}…` : label);
+
+function padded(low, high) {
+  if (low == null) return [0, 1];
+  const margin = (high - low) * 0.08 || Math.abs(low) * 0.01 || 1;
+  return [low - margin, high + margin];
+}
+
+/** `onZoom` gets [first index, index after the last], or null for everything. */
+export function timeline({ signal, onZoom, utc = false }) {
+  const stack = h("div");
+  const [crosshair, selection, tip] = ["crosshair", "selection", "tip"].map((name) => h(`div.${name}`, { hidden: true }));
+  const help = "Chart. The arrow keys move it, plus and minus zoom, and 0 shows everything.";
+  const element = h("div.timeline", { tabindex: 0, role: "group", "aria-label": help }, stack, crosshair, selection, tip);
+  let built = new AbortController();
+  let plots = [];
+  let shown, scale, layout, dragFrom;
+  signal.addEventListener("abort", () => built.abort());
+
+  const range = () => shown.view ?? [shown.data.indices[0], shown.data.indices.at(-1) + 1];
+
+  function xRange() {
+    const [first, end] = range();
+    const margin = end - first < 100 && !scale.isTime ? 0.5 : 0;
+    return [scale.xOf(first - margin), scale.xOf(end - 1 + margin)];
+  }
+
+  function laneOptions(position) {
+    const lane = () => shown.lanes[position];
+    const { rows, lines, height, ticks = numberTicks } = lane();
+    const isLast = position === shown.lanes.length - 1;
+    const labels = scale.isTime ? timeTicks(utc) : (_, all) => all.map((tick) => (tick % 1 ? "" : number(tick)));
+    const rowAxis = { splits: () => lane().rows.map((_, i) => i), values: () => lane().rows.map(shortened) };
+    const draw = (made) =>
+      withPen(made, (pen) => {
+        lane().draw?.(pen, scale);
+        shown.marks?.(pen, scale, lane(), position === 0);
+      });
+    return {
+      height: height + (isLast ? AXIS_HEIGHT : 0),
+      padding: [8, 22, isLast ? 0 : 6, 0],
+      cursor: { show: false },
+      ...(utc && { tzDate: inUtc }),
+      scales: {
+        x: { time: scale.isTime, range: xRange },
+        y: rows
+          ? { dir: -1, range: () => [-0.6, lane().rows.length - 0.4] }
+          : { range: (_, low, high) => (lane().range ?? padded)(low, high) },
+      },
+      axes: [
+        { ...axisStyle, space: 84, size: isLast ? AXIS_HEIGHT : 0, values: isLast ? labels : () => [] },
+        { ...axisStyle, space: 26, size: AXIS_WIDTH, values: ticks, ...(rows && rowAxis) },
+      ],
+      // uPlot draws no axes without a series, so a lane that draws by itself gets a blank one.
+      series: [{}, ...(lines.length ? lines : [{ colour: "data" }]).map(lineOptions)],
+      hooks: { draw: [draw] },
+    };
+  }
+
+  const columns = ({ lines }) => [scale.xs, ...(lines.length ? lines.map((line) => line.values) : [scale.xs.map(() => null)])];
+
+  function build() {
+    built.abort();
+    built = new AbortController();
+    const areas = shown.lanes.map(() => h("div"));
+    const heading = ({ title, subtitle }) => h("h3", title, subtitle && h("span.faint", ` · ${subtitle}`));
+    fill(stack, shown.lanes.map((lane, i) => [heading(lane), areas[i]]));
+    plots = shown.lanes.map((lane, i) => plot(areas[i], laneOptions(i), columns(lane), built.signal));
+  }
+
+  function zoom(first, end) {
+    const [least, most] = shown.bounds ?? [shown.data.indices[0], shown.data.indices.at(-1) + 1];
+    const length = Math.max(Math.round(end - first), FEWEST_SHOWN);
+    const start = Math.max(least, Math.min(Math.round((first + end - length) / 2), most - length));
+    onZoom(length >= most - least ? null : [start, start + length]);
+  }
+
+  /** Moves both ends, by shares of the width that is shown. */
+  function nudge(left, right) {
+    if (!shown) return;
+    const [first, end] = range();
+    zoom(first + left * (end - first), end + right * (end - first));
+  }
+
+  const moves = [
+    ["Earlier", "left", ["ArrowLeft"], () => nudge(-0.3, -0.3)],
+    ["Zoom out", "minus", ["-"], () => nudge(-0.5, 0.5)],
+    ["Zoom in", "plus", ["+", "="], () => nudge(0.25, -0.25)],
+    ["Later", "right", ["ArrowRight"], () => nudge(0.3, 0.3)],
+  ];
+
+  /** The pointer's place: in the element, and on the axis. */
+  function locate({ clientX }) {
+    const area = plots[0].over.getBoundingClientRect();
+    const inArea = Math.max(0, Math.min(clientX - area.left, area.width));
+    return { left: inArea + AXIS_WIDTH, x: plots[0].posToVal(inArea, "x") };
+  }
+
+  function point(event) {
+    if (!plots.length) return;
+    const { left, x } = locate(event);
+    const row = scale.nearest(x);
+    const { indices, times } = shown.data;
+    const about = shown.describe?.(scale.indexAt(x), scale.indexAt(plots[0].posToVal(6, "x")) - range()[0]);
+    render(
+      tip,
+      h("div.faint", times && `${moment(times[row], utc)} · `, `#${number(indices[row])}`),
+      shown.lanes.map((lane) => lane.read && h("div.reading", h("span", lane.title), h("b", lane.read(row)))),
+      about && h("div.about", about),
+    );
+    crosshair.hidden = tip.hidden = false;
+    crosshair.style.left = `${Math.max(plots[0].valToPos(scale.xs[row], "x"), 0) + AXIS_WIDTH}px`;
+    const top = event.clientY - element.getBoundingClientRect().top - tip.offsetHeight / 2;
+    tip.style.top = `${Math.max(0, Math.min(top, element.clientHeight - tip.offsetHeight))}px`;
+    tip.style.left = `${Math.max(0, left > element.clientWidth / 2 ? left - tip.offsetWidth - 16 : left + 16)}px`;
+    selection.hidden = !dragFrom;
+    if (!dragFrom) return;
+    selection.style.left = `${Math.min(left, dragFrom.left)}px`;
+    selection.style.width = `${Math.abs(left - dragFrom.left)}px`;
+  }
+
+  function leave() {
+    dragFrom = null;
+    crosshair.hidden = selection.hidden = tip.hidden = true;
+  }
+
+  Object.assign(element, {
+    onpointermove: point,
+    onpointercancel: leave,
+    // A finger leaves as soon as it lifts, and what it tapped should stay readable.
+    onpointerleave: (event) => event.pointerType === "touch" || leave(),
+    onblur: leave,
+    ondblclick: () => onZoom(null),
+    onpointerdown(event) {
+      if (event.button || !plots.length) return;
+      element.setPointerCapture(event.pointerId);
+      dragFrom = locate(event);
+      point(event);
+    },
+    onpointerup(event) {
+      const [from, to] = [dragFrom, dragFrom && locate(event)];
+      dragFrom = null;
+      if (!from || Math.abs(to.left - from.left) < LEAST_DRAG) return;
+      leave();
+      zoom(scale.indexAt(Math.min(from.x, to.x)), scale.indexAt(Math.max(from.x, to.x)) + 1);
+    },
+    onkeydown(event) {
+      const move = event.key === "0" ? () => onZoom(null) : moves.find(([, , keys]) => keys.includes(event.key))?.[3];
+      if (!move || event.ctrlKey || event.metaKey || event.altKey) return;
+      event.preventDefault();
+      move();
+    },
+  });
+
+  return {
+    element,
+    buttons: () => h("div.zoom", moves.map(([label, symbol, , move]) => iconButton(label, symbol, move))),
+    /**
+     * `data` has indices and times. `view` is the range of it to show, and `bounds` the range that can be asked for.
+     * `marks` draws over every lane, and `describe(index, tolerance)` adds a line to the tip.
+     */
+    show(next) {
+      shown = next;
+      scale = scaleOf(shown.data);
+      const wanted = JSON.stringify([scale.isTime, shown.lanes.map(({ title, height, rows }) => [title, height, !rows])]);
+      if (wanted === layout) plots.forEach((made, i) => made.setData(columns(shown.lanes[i])));
+      else build();
+      layout = wanted;
+    },
+  };
+}
+
+function lineOptions({ colour: name, fill: wash, dash }) {
+  return {
+    stroke: () => colour(name),
+    fill: wash && (() => colour(wash)),
+    dash: dash?.map((length) => length * devicePixelRatio),
+    width: 1.25,
+    // A value between two missing ones has no line to show it.
+    points: name === "data" ? { size: 4, space: 12, fill: () => colour(name), filter: lonePoints } : { show: false },
+  };
+}
+
+function lonePoints(made, series, showsAll) {
+  const values = made.data[series];
+  if (showsAll) return null;
+  const lone = values.flatMap((value, i) => (value != null && values[i - 1] == null && values[i + 1] == null ? i : []));
+  return lone.length ? lone : null;
+}

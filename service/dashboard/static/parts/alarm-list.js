@@ -1,0 +1,101 @@
+// Alarms as sentences, newest first, with the routine ones folded away.
+
+import { link } from "../lib/address.js";
+import { call, collect } from "../lib/api.js";
+import { h, render } from "../lib/dom.js";
+import { clock, count, day, duration, number } from "../lib/format.js";
+import { can } from "../lib/session.js";
+import { action, button } from "./controls.js";
+import { icon } from "./icons.js";
+
+const PAGE = 50;
+
+export const acknowledge = (id) => call("POST", `v1/alarms/${id}/ack`);
+
+export const alarmIcon = (alarm) => icon(alarm.kind === "level" ? (alarm.direction ?? "shape") : alarm.kind);
+
+/** The sentence without the stream's name, for where that is already shown. */
+export function withoutName({ summary }, name) {
+  if (!summary.startsWith(name)) return summary;
+  const rest = summary.slice(name.length);
+  return rest.startsWith(": ") ? rest.slice(2).replace(/^the /, "The ") : rest[1].toUpperCase() + rest.slice(2);
+}
+
+export function delay(alarm) {
+  const seconds = (new Date(alarm.time) - new Date(alarm.change_time)) / 1000;
+  const observations = count(alarm.index - alarm.change_index + 1, "observation");
+  return `Noticed after ${observations}${seconds >= 1 ? ` (${duration(seconds)})` : ""}`;
+}
+
+function row(alarm, { named, onPick, picked }) {
+  const open = !alarm.acknowledged && !alarm.routine;
+  const sentence = named
+    ? [h("b", alarm.stream), alarm.summary.slice(alarm.stream.length)]
+    : withoutName(alarm, alarm.stream);
+  const onclick = (event) => {
+    if (!onPick || event.ctrlKey || event.metaKey) return;
+    event.preventDefault();
+    onPick(alarm);
+  };
+  return h(
+    "li.alarm",
+    { "data-key": alarm.id, class: open && "open", "aria-current": alarm.id === picked },
+    h("time", { datetime: alarm.time }, clock(alarm.time)),
+    h("span.mark", alarmIcon(alarm)),
+    h(
+      "div.what",
+      h("a", { href: link(["streams", alarm.stream], { alarm: alarm.id }), onclick }, sentence),
+      h("small", delay(alarm), ` · statistic ${number(alarm.statistic)}, threshold ${number(alarm.threshold)}`),
+    ),
+    alarm.acknowledged && h("small.done", icon("check"), "Acknowledged"),
+    open && can("admin") && button("Acknowledge", action(() => acknowledge(alarm.id)), { class: "small" }),
+  );
+}
+
+function byDay(alarms, options) {
+  return alarms.flatMap((alarm, i) => {
+    const date = day(alarm.time);
+    const starts = i === 0 || date !== day(alarms[i - 1].time);
+    return [starts && h("li.day", { "data-key": date }, date === day(Date.now()) ? "Today" : date), row(alarm, options)];
+  });
+}
+
+/** `reload` asks the view to call `load` again. The two kinds are fetched apart, so routine ones crowd out no other. */
+export function alarmList({ signal, reload, nothing, ...options }) {
+  const element = h("div");
+  const wanted = { notable: PAGE, routine: PAGE };
+
+  function list(kind, { items, more }, picked) {
+    const extend = () => {
+      wanted[kind] += 2 * PAGE;
+      reload();
+    };
+    return [
+      h("ul.alarms", byDay(items, { ...options, picked })),
+      more && h("footer", button("Show older", extend, { class: "small" })),
+    ];
+  }
+
+  async function load(filter, picked) {
+    const [notable, routine] = await Promise.all(
+      ["notable", "routine"].map((kind) =>
+        collect("v1/alarms", { ...filter, routine: kind === "routine" }, wanted[kind], signal),
+      ),
+    );
+    const folded = `${routine.more ? "More than " : ""}${count(routine.items.length, "routine alarm")}`;
+    render(
+      element,
+      routine.items.length > 0 &&
+        h(
+          "details.routine",
+          { "data-key": "routine" },
+          h("summary", folded, h("span.faint", " · changes that the stream often goes through")),
+          list("routine", routine, picked),
+        ),
+      notable.items.length ? list("notable", notable, picked) : nothing(routine.items.length > 0),
+    );
+    return notable.items;
+  }
+
+  return { element, load };
+}

@@ -1,0 +1,27 @@
+// Which of many dimensions a chart shows.
+
+import { h, render } from "../lib/dom.js";
+import { button } from "./controls.js";
+
+const SHOWN_AT_FIRST = 4;
+
+/** Until the visitor chooses, those that `moved` are preferred. */
+export function dimensionPicker(onChange) {
+  const element = h("div.picker", { role: "group", "aria-label": "Dimensions to show" });
+  let chosen;
+
+  function shown(names, moved = []) {
+    const all = names.map((_, i) => i);
+    const current = (chosen ?? [...new Set([...moved, ...all])].slice(0, SHOWN_AT_FIRST)).toSorted((a, b) => a - b);
+    const toggle = (i) => {
+      const next = current.includes(i) ? current.filter((other) => other !== i) : [...current, i];
+      if (next.length) chosen = next;
+      onChange();
+    };
+    const chip = (i) => button(names[i], () => toggle(i), { class: "chip", "aria-pressed": current.includes(i) });
+    render(element, names.length > SHOWN_AT_FIRST && all.map(chip));
+    return current;
+  }
+
+  return { element, shown };
+}

@@ -1,0 +1,130 @@
+// A stream's live chart. Each zoom fetches its own range, so that detail comes back as the range narrows.
+
+import { remember } from "../lib/address.js";
+import { collect, get, streamPath } from "../lib/api.js";
+import { h, render } from "../lib/dom.js";
+import { count, duration } from "../lib/format.js";
+import { statisticLane, valueLanes } from "../charts/lanes.js";
+import { alarmMarks } from "../charts/marks.js";
+import { scaleOf } from "../charts/scale.js";
+import { timeline } from "../charts/timeline.js";
+import { delay, withoutName } from "./alarm-list.js";
+import { choice } from "./controls.js";
+import { dimensionPicker } from "./dimension-picker.js";
+import { empty } from "./notices.js";
+import { dimensionNames } from "./status.js";
+
+const POINTS = 2500;
+const MOST_MARKED = 1000;
+const WINDOWS = [60, 300, 900, 3600, 21_600, 172_800, 604_800, 2_592_000, 31_536_000];
+const LEAST_CONTEXT = 100;
+
+/** For a chart's tip: the alarm whose band lies under the pointer. */
+export const describeAlarms = (alarms, name) => (index, tolerance) => {
+  const alarm = alarms.find((one) => one.change_index - tolerance <= index && index <= one.index + tolerance);
+  return alarm && `${withoutName(alarm, name)}. ${delay(alarm)}.`;
+};
+
+export const alarmLegend = (tone = "") =>
+  h(
+    "div.legend",
+    { class: tone },
+    h("span", h("i.began"), "change began"),
+    h("span", h("i.noticed"), "noticed"),
+    h("span", h("i.before"), "level before"),
+    h("span", h("i.after"), "after"),
+    h("span", h("i.usual"), "routine"),
+  );
+
+/** `reload` asks the view to call `load` again. */
+export function historyChart({ name, query, signal, reload }) {
+  const whole = (key) => (/^\d+$/.test(query.get(key)) ? Number(query.get(key)) : null);
+  // One of: {start, end} in indices, {last} in seconds, {alarm}, or nothing for all that is kept.
+  let view = { start: whole("start"), end: whole("end"), last: whole("last"), alarm: query.get("alarm") };
+  let loaded, draw, aroundAlarm;
+  let span = 0;
+
+  function look(next) {
+    remember((view = next));
+    reload();
+  }
+
+  const chart = timeline({ signal, onZoom: (range) => look(range ? { start: range[0], end: range[1] } : {}) });
+  const picker = dimensionPicker(() => draw());
+  const [tools, caption, blank] = [h("div.row"), h("small"), h("div")];
+  const element = h(
+    "section.card",
+    h("header", h("h2", "History"), tools),
+    picker.element,
+    blank,
+    chart.element,
+    h("footer", alarmLegend(), caption),
+  );
+
+  async function rangeOf({ start, end, last, alarm: id }, stream) {
+    if (last && stream.last_time) return { since: new Date(new Date(stream.last_time) - last * 1000).toISOString() };
+    if (!id) return { start, end };
+    if (aroundAlarm?.id !== id) {
+      // An alarm that has been dropped leaves its link pointing at the whole history.
+      const alarm = await get(`v1/alarms/${encodeURIComponent(id)}`, {}, signal).catch((error) => {
+        if (error.status !== 404) throw error;
+      });
+      const context = alarm && Math.max(LEAST_CONTEXT, 3 * (alarm.index - alarm.change_index));
+      aroundAlarm = { id, range: alarm && { start: Math.max(alarm.change_index - context, 0), end: alarm.index + context } };
+    }
+    return aroundAlarm.range;
+  }
+
+  async function load(stream) {
+    const asked = view;
+    const range = await rangeOf(asked, stream);
+    const reach = Math.min(stream.next_index, range?.end ?? Infinity);
+    const wanted = JSON.stringify([asked, stream.created, reach, stream.alarm_count, stream.threshold_pending]);
+    if (wanted === loaded) return;
+    const data = await get(`${streamPath(name)}/history`, { ...range, points: POINTS }, signal);
+    const filter = { stream: name, since: data.times[0], until: range?.end && data.times.at(-1) };
+    const alarms = data.count ? (await collect("v1/alarms", filter, MOST_MARKED, signal)).items : [];
+    if (asked !== view) return;
+    loaded = wanted;
+    if (data.count > 1 && (!span || data.count === data.next_index - data.first_index)) span = spanOf(data);
+    draw = () => show(stream, data, alarms);
+    draw();
+  }
+
+  function show(stream, data, alarms) {
+    const windows = WINDOWS.filter((seconds) => seconds < 0.8 * span).slice(-3);
+    const options = [...windows.map((seconds) => [seconds, duration(seconds).replace("365 d", "1 y")]), ["all", "All"]];
+    const current = view.last ?? (view.alarm || view.end ? null : "all");
+    render(tools, chart.buttons(), choice("Range", options, current, (last) => look(last === "all" ? {} : { last })));
+    render(caption, data.count > 0 && [count(data.count, "observation"), data.thinned && ", thinned to their extremes"]);
+    chart.element.hidden = !data.count;
+    const why = stream.next_index ? "Observations this old are no longer kept." : "This stream has had no values yet.";
+    render(blank, !data.count && empty("Nothing to draw", why));
+    if (!data.count) return;
+    const names = dimensionNames(stream);
+    const telling = alarms.find((alarm) => alarm.id === view.alarm) ?? alarms.find((alarm) => !alarm.routine);
+    chart.show({
+      data,
+      bounds: [data.first_index, data.next_index],
+      lanes: [...valueLanes(data, names, picker.shown(names, telling?.dimensions)), statisticLane(data)],
+      marks: alarmMarks(alarms, { picked: view.alarm }),
+      describe: describeAlarms(alarms, name),
+    });
+  }
+
+  return {
+    element,
+    load,
+    picked: () => view.alarm,
+    pick(alarm) {
+      look({ alarm: alarm.id });
+      element.scrollIntoView({ block: "nearest" });
+    },
+  };
+}
+
+/** About how many seconds the kept history covers, judged by the part in `data`; 0 if its times mean little. */
+function spanOf(data) {
+  const { isTime, xs } = scaleOf(data);
+  return isTime ? ((xs.at(-1) - xs[0]) * (data.next_index - data.first_index)) / data.count : 0;
+}

@@ -1,0 +1,85 @@
+// What surrounds every view: the tabs, the theme, the tab's title, and word of a lost connection.
+
+import { here } from "../lib/address.js";
+import { get } from "../lib/api.js";
+import { h, render } from "../lib/dom.js";
+import { clock, count, number } from "../lib/format.js";
+import { outage, poll, service, showOutage } from "../lib/live.js";
+import { can, session, signOut } from "../lib/session.js";
+import { action, button, iconButton } from "./controls.js";
+import { icon } from "./icons.js";
+
+const TABS = [
+  ["streams", "Streams", "streams"],
+  ["alarms", "Alarms", "bell"],
+  ["analyse", "Analyse", "analyse"],
+  ["webhooks", "Webhooks", "webhook"],
+];
+const systemIsDark = matchMedia("(prefers-color-scheme: dark)");
+const page = document.documentElement;
+let alarming = 0;
+let title = "";
+
+export function setTitle(text) {
+  title = text;
+  document.title = `${outage ? "(offline) " : alarming ? `(${alarming}) ` : ""}${title && `${title} · `}driftwire`;
+}
+
+function switchTheme() {
+  // The second switch goes back to following the system.
+  const chosen = page.dataset.theme ? "" : systemIsDark.matches ? "light" : "dark";
+  applyTheme(chosen);
+  localStorage.setItem("driftwire.theme", chosen);
+}
+
+function applyTheme(chosen) {
+  page.dataset.theme = chosen && chosen !== (systemIsDark.matches ? "dark" : "light") ? chosen : "";
+  dispatchEvent(new Event("themechange"));
+}
+
+function tab([section, text, symbol]) {
+  const current = (here().path[0] || "streams") === section;
+  const tally = h("span.tally", { title: `${count(alarming, "stream")} with an open alarm` }, number(alarming));
+  return h(
+    "a",
+    { href: section === "streams" ? "#/" : `#/${section}`, "aria-current": current && "page" },
+    icon(symbol),
+    text,
+    section === "alarms" && alarming > 0 && tally,
+  );
+}
+
+export function drawShell() {
+  render(document.querySelector(".top nav"), can("read") && TABS.map(tab));
+  render(
+    document.querySelector(".top .tools"),
+    can("read") && h("span.pulse", { class: outage && "lost" }, outage ? "Offline" : "Live"),
+    h("a.button.plain", { href: "docs" }, "API"),
+    iconButton("Switch between light and dark", "theme", switchTheme),
+    session.keys_required && can("read") && button("Sign out", action(signOut), { class: "plain" }),
+  );
+  render(
+    document.getElementById("connection"),
+    outage && [
+      icon("alarm"),
+      h("span", h("b", `Connection lost at ${clock(outage.since)}. `), `${outage.message} Trying again…`),
+    ],
+  );
+  document.body.classList.toggle("stale", Boolean(outage));
+  setTitle(title);
+}
+
+/** Counts the open alarms, and by doing so finds out whether the service and its Redis are there. */
+export function watchService(signal) {
+  const load = async () => {
+    alarming = (await get("v1/streams", { limit: 1 }, signal)).counts.alarming;
+    showOutage(null);
+  };
+  const check = poll({ signal, interval: 10_000, load, onError: showOutage, onOutage: showOutage });
+  service.addEventListener("doubt", () => outage || check(), { signal });
+  signal.addEventListener("abort", () => (alarming = 0));
+}
+
+service.addEventListener("outage", drawShell);
+systemIsDark.addEventListener("change", () => applyTheme(page.dataset.theme));
+applyTheme(localStorage.getItem("driftwire.theme"));

@@ -1,0 +1,83 @@
+// The live feed of every stream's alarms.
+
+import { remember } from "../lib/address.js";
+import { collect } from "../lib/api.js";
+import { h, render } from "../lib/dom.js";
+import { saveCsv } from "../lib/download.js";
+import { count } from "../lib/format.js";
+import { poll } from "../lib/live.js";
+import { can } from "../lib/session.js";
+import { acknowledge, alarmList } from "../parts/alarm-list.js";
+import { action, button, choice, dialog, searchBox } from "../parts/controls.js";
+import { labelFilter } from "../parts/label-filter.js";
+import { empty, failure } from "../parts/notices.js";
+import { setTitle } from "../parts/shell.js";
+
+const MOST_EXPORTED = 100_000;
+const PLAIN_COLUMNS = [
+  ...["time", "stream", "summary", "kind", "direction", "routine", "acknowledged", "change_time"],
+  ...["index", "change_index", "statistic", "threshold", "method", "id"],
+];
+
+export default function alarms({ root, query, signal }) {
+  setTitle("Alarms");
+  const filter = { prefix: query.get("prefix") ?? "", label: query.getAll("label"), acknowledged: query.get("acknowledged") };
+
+  function narrow(change) {
+    remember(Object.assign(filter, change));
+    reload();
+  }
+
+  function nothing(hasRoutine) {
+    if (filter.acknowledged) return empty("Nothing to acknowledge", "New alarms appear here as they are raised.");
+    if (filter.prefix || filter.label.length) return empty("No alarm matches", "Try fewer filters.");
+    return empty(hasRoutine ? "Only routine alarms" : "No alarms", "New alarms appear here as they are raised.");
+  }
+
+  const list = alarmList({ signal, named: true, reload: () => reload(), nothing });
+  const labels = labelFilter(filter.label, (label) => narrow({ label }));
+  const [tools, which, problem] = [h("div.row"), h("div.contents"), h("div")];
+  root.append(
+    h("div.heading", h("h1", "Alarms"), tools),
+    h("div.row", which, searchBox("Stream name starts with", filter.prefix, (prefix) => narrow({ prefix })), labels.element),
+    problem,
+    h("section.card", list.element),
+  );
+
+  async function load() {
+    const options = [[null, "All"], ["false", "Not acknowledged"]];
+    render(which, choice("Show", options, filter.acknowledged, (acknowledged) => narrow({ acknowledged })));
+    const shown = await list.load(filter);
+    const open = shown.filter((alarm) => !alarm.acknowledged);
+    labels.suggest(shown);
+    render(problem);
+    render(
+      tools,
+      can("admin") && open.length > 1 && button("Acknowledge all shown", () => acknowledgeAll(open), { symbol: "check", "data-key": "all" }),
+      button("Export CSV", action(() => exportCsv(filter)), { symbol: "download" }),
+    );
+  }
+
+  const reload = poll({ signal, interval: 5000, load, onError: (error) => render(problem, failure(error)) });
+}
+
+function acknowledgeAll(open) {
+  dialog({
+    title: `Acknowledge ${count(open.length, "alarm")}?`,
+    body: h("p", "These are the open alarms in the list. It cannot be undone."),
+    submit: "Acknowledge",
+    onSubmit: () => Promise.all(open.map((alarm) => acknowledge(alarm.id))),
+  });
+}
+
+async function exportCsv(filter) {
+  const { items, more } = await collect("v1/alarms", filter, MOST_EXPORTED);
+  const row = (alarm) => {
+    const [dimension] = alarm.dimensions;
+    const sides = [alarm.before, alarm.after].flatMap(({ mean, std }) => [mean[dimension], std[dimension]]);
+    return [...PLAIN_COLUMNS.map((name) => alarm[name]), dimension, ...sides, JSON.stringify(alarm.labels)];
+  };
+  const headings = [...PLAIN_COLUMNS, "dimension", "mean_before", "std_before", "mean_after", "std_after", "labels"];
+  saveCsv("driftwire-alarms.csv", [headings, ...items.map(row)]);
+  return `Exported ${more ? "the newest " : ""}${count(items.length, "alarm")}`;
+}
