@@ -6,6 +6,7 @@ any number of {"progress"}, then {"failure": [status, detail, field]}, or {"size
 
 import json
 import os
+import signal
 import sys
 import threading
 import time
@@ -26,6 +27,8 @@ _LONGEST_DETAIL = 2000
 
 def main() -> None:
     _give_way()
+    # Ctrl-C in the worker's terminal reaches this process too, and must not look like a crash of the job.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with, args=(int(sys.argv[1]),), daemon=True).start()
     # Whatever a library prints goes to the log, and not into the answers.
     answers = os.fdopen(os.dup(1), "wb")

@@ -27,10 +27,12 @@ REQUESTS: dict[str, dict[str, dict[str, Any]]] = {
         "values": {"values": _LOW * 4 + _HIGH, "detector": {"method": "auto", "arl": 10_000}, "points": 0},
         "stream": {"stream": "pump-7", "detector": {"false_alarm_every": "30d"}, "min_change": {"sigma": 2}},
     },
+    "calibration": {"stream": {"stream": "pump-7", "end": 300, "runs": 19, "horizon": 150}},
     "delay": {
         "distributions": {
             "before": {"distribution": "normal", "mean": 0, "std": 1},
             "after": {"distribution": "normal", "mean": 1, "std": 1},
+            "detector": {"method": "auto"},
             "runs": 30,
         },
         "samples": {"before": _LOW, "after": _HIGH, "function_class": {"kind": "bounded", "bound": 2}, "runs": 0},

@@ -13,12 +13,20 @@ from detectors.errors import InputError
 from detectors.offline.consistency import consistency_test
 from detectors.offline.multinomial import multinomial_test
 from detectors.offline.segmentation import segment
+from detectors.online.calibration import calibrate
 from service.analyses.chart import draw
 from service.analyses.inputs import Input, load
 from service.analyses.job import Job
+from service.analyses.online import chosen_detector, in_ticks, values_for
 from service.analyses.replay import replay
 from service.analyses.requests import SegmentationRequest, ValuesRequest
-from service.analyses.results import ConsistencyAnalysis, MultinomialAnalysis, Preview, SegmentationAnalysis
+from service.analyses.results import (
+    CalibrationAnalysis,
+    ConsistencyAnalysis,
+    MultinomialAnalysis,
+    Preview,
+    SegmentationAnalysis,
+)
 
 _INDEX_FIELDS = {"start", "end", "index", "earliest", "latest", "change_index", "change_points"}
 
@@ -73,6 +81,18 @@ def _consistency(given: Input, progress: Progress) -> ConsistencyAnalysis:
     return ConsistencyAnalysis(**vars(found), sources=tuple(map(given.describe, given.series)))
 
 
+def _calibration(given: Input, progress: Progress) -> CalibrationAnalysis:
+    series = given.only_series()
+    options = chosen_detector(given, series)
+    sample = values_for(options, series)
+    try:
+        found = calibrate(in_ticks(options, series), sample, **_options(calibrate, given), progress=progress)
+    except InputError as error:
+        raise InputError(str(error), "values" if error.field == "sample" else error.field) from None
+    chart = draw(series, given.first_index, given.request.points)
+    return CalibrationAnalysis(**vars(found), source=given.describe(series), chart=chart)
+
+
 def _delay(given: Input, progress: Progress) -> DelayBound:
     ask = InputError("Send two files, in parts called before and after, or one with columns of these names.", "file")
     return delay_bound(
@@ -114,5 +134,6 @@ _KINDS: dict[str, Callable[[Input, Progress], Any]] = {
     "multinomial": _multinomial,
     "consistency": _consistency,
     "replay": replay,
+    "calibration": _calibration,
     "delay": _delay,
 }

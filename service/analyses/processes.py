@@ -32,8 +32,6 @@ class Child:
             stdin=asyncio.subprocess.PIPE,
             stdout=asyncio.subprocess.PIPE,
             env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(sys.path)},
-            # Ctrl-C in the server's terminal must not look like a crash of the job.
-            start_new_session=True,
         )
         return cls(process)
 

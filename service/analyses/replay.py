@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 import detectors
-from detectors.checks import Progress, as_labels, require_size
+from detectors.checks import Progress, require_size
 from detectors.errors import InputError
 from service.alarms.policy import AlarmPolicy
 from service.alarms.summary import summarize
 from service.analyses.chart import draw, width_of
 from service.analyses.inputs import Input
+from service.analyses.online import chosen_detector, values_for
 from service.analyses.results import Replay, ReplayedAlarm
 from service.files.series import Series
 from service.streams import durations
@@ -39,30 +40,12 @@ def replay(given: Input, progress: Progress) -> Replay:
     )
 
 
-def chosen_detector(given: Input, series: Series) -> dict[str, Any]:
-    if given.request.detector is not None:
-        return dict(given.request.detector)
-    if given.stream:
-        return given.stream.settings.detector
-    return {"method": "categorical" if series.is_labels else "auto"}
-
-
-def values_for(detector: detectors.Detector, series: Series) -> Any:
-    """Whole numbers, such as status codes, serve as labels."""
-    if isinstance(series.values, list):
-        if not detector.takes_labels:
-            raise InputError(f"These values are labels, which need categorical, not {detector.method}.", "detector")
-        return series.values
-    return as_labels(series.values[:, 0].tolist(), "values") if detector.takes_labels else series.values
-
-
 def _trace(
     detector: detectors.Detector, options: dict[str, Any], series: Series, progress: Progress
 ) -> tuple[list[detectors.Alarm], np.ndarray, np.ndarray]:
-    values = values_for(detector, series)
+    values = values_for(options, series)
+    detector.check(values)
     pace = Pace() if durations.has_durations(options) else None
-    if pace and series.times is None:
-        raise InputError("A duration in the detector needs timestamps. Give arl and period in ticks.", "detector")
     alarms: list[detectors.Alarm] = []
     statistics, thresholds = np.empty(len(values)), np.empty(len(values))
     start, step = 0, max(int(_SLICE_SECONDS / detector.tick_cost), 1)

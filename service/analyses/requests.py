@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import Field, WithJsonSchema, model_validator
+from pydantic import Field, WithJsonSchema
 
 from detectors.bounds import delay_bound
 from detectors.bounds.distributions import Distribution
@@ -11,6 +11,8 @@ from detectors.checks import Options, options_of
 from detectors.offline.consistency import consistency_test
 from detectors.offline.multinomial import multinomial_test
 from detectors.offline.segmentation.result import Family
+from detectors.online.calibration import calibrate
+from detectors.online.options import Arl
 from service.alarms.policy import AlarmPolicy
 from service.streams.definition import StreamSettings
 
@@ -18,10 +20,11 @@ if TYPE_CHECKING:
     MultinomialOptions = Options
     ConsistencyOptions = Options
     DelayOptions = Options
+    CalibrationOptions = Options
     DetectorOptions = dict[str, Any]
 else:
     MultinomialOptions, ConsistencyOptions = options_of(multinomial_test), options_of(consistency_test)
-    DelayOptions = options_of(delay_bound)
+    DelayOptions, CalibrationOptions = options_of(delay_bound), options_of(calibrate)
     DetectorOptions = Annotated[dict[str, Any], *StreamSettings.model_fields["detector"].metadata]
 
 _NUMBER = {"type": ["number", "null"]}
@@ -76,19 +79,16 @@ class ConsistencyRequest(StreamChoice, ConsistencyOptions):
 
 class DetectorChoice(Options):
     detector: DetectorOptions | None = Field(None, description="Default: the stream's own, or else `auto`.")
-    method: str | None = Field(None, description="Short for this option of detector.")
-    arl: float | None = Field(None, description="Short for this option of detector.")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _expand(cls, given: Any) -> Any:
-        short = {name: given[name] for name in ("method", "arl") if given.get(name) is not None}
-        detector = given.get("detector") or {}
-        return {**given, "detector": detector | short} if short and isinstance(detector, dict) else given
+    method: str | None = Field(None, description="In place of detector: this method with its defaults.")
+    arl: Arl | None = Field(None, description="In place of detector: the default one with this run length.")
 
 
 class ReplayRequest(AlarmPolicy, DetectorChoice, PreviewRequest):
     """What is left out is taken from the stream's settings."""
+
+
+class CalibrationRequest(DetectorChoice, ValuesRequest, CalibrationOptions):
+    """The values must hold no change. The detector's `arl` is the aim."""
 
 
 class DelayRequest(DelayOptions):
@@ -116,5 +116,6 @@ KINDS = {
     "multinomial": Kind(MultinomialRequest, ("counts",)),
     "consistency": Kind(ConsistencyRequest, ("reference", "batch")),
     "replay": Kind(ReplayRequest, ("values",)),
+    "calibration": Kind(CalibrationRequest, ("values",)),
     "delay": Kind(DelayRequest, ("before", "after")),
 }

@@ -10,6 +10,7 @@ from detectors.offline.consistency import ConsistencyResult
 from detectors.offline.multinomial import MultinomialResult
 from detectors.offline.segmentation.result import Segmentation
 from detectors.online.alarm import Alarm
+from detectors.online.calibration import Calibration
 
 Result = TypeVar("Result")
 
@@ -58,6 +59,11 @@ class ConsistencyAnalysis(ConsistencyResult):
     """`sources` has an entry for each file or stream that was read."""
 
     sources: tuple[Source, ...]
+
+
+@dataclass(frozen=True)
+class CalibrationAnalysis(Preview, Calibration):
+    """`options` is a detector with this threshold, ready to be given to a stream."""
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from service.analyses.dispatcher import Dispatcher
 from service.analyses.openapi import describe_input
 from service.analyses.results import (
     Analysis,
+    CalibrationAnalysis,
     ConsistencyAnalysis,
     Done,
     MultinomialAnalysis,
@@ -33,6 +34,7 @@ _KINDS: dict[str, tuple[str, Any]] = {
     "multinomial": ("Test for changes in the shares of categories", MultinomialAnalysis),
     "consistency": ("Test whether a batch is consistent with a reference", ConsistencyAnalysis),
     "replay": ("Run an online detector over data, or over a stream's history with other settings", Replay),
+    "calibration": ("Find a threshold from a sample that holds no change", CalibrationAnalysis),
     "preview": ("Read a file or stream, to see its columns and data", Preview),
 }
 
@@ -50,7 +52,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
         yield
 
 
-router = APIRouter(prefix="/v1/analyses", tags=["analyses"], lifespan=_lifespan)
+router = APIRouter(prefix="/v1/analyses", tags=["Analyses"], lifespan=_lifespan)
 
 STILL_RUNNING: dict[int | str, dict[str, Any]] = {
     202: {"model": Running, "description": "Not done yet.", "content": examples.as_content(examples.RUNNING)}

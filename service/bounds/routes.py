@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 else:
     ThresholdOptions, OracleOptions, PowerOptions = map(options_of, (threshold_bound, oracle_bound, consistency_power))
 
-router = APIRouter(prefix="/v1/bounds", tags=["bounds"])
+router = APIRouter(prefix="/v1/bounds", tags=["Bounds"])
 
 _THRESHOLD = {"function_class": {"kind": "bounded", "bound": 1, "dimension": 2}, "horizon": 1000, "delta": 0.05}
 _ORACLE = {"length": 48502, "segments": 5, "categories": 4}

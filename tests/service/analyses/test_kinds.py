@@ -22,6 +22,10 @@ def plain(result):
     return json.loads(json.dumps(dataclasses.asdict(result)))
 
 
+def assert_includes(answer, result):
+    assert {name: answer[name] for name in vars(result)} == plain(result)
+
+
 def at(index):
     return f"{np.datetime64(START + 60 * index, 's')}Z"
 
@@ -41,9 +45,9 @@ def feed(api, name, values, **settings):
 
 def test_the_batch_tests_give_what_the_library_gives(api):
     result = analyse(api, "multinomial", json={"counts": SINGULAR.tolist(), "lambda": 2, "statistic": "G"})
-    assert result.items() >= plain(detectors.multinomial_test(SINGULAR, lambda_=2, statistic="G")).items()
+    assert_includes(result, detectors.multinomial_test(SINGULAR, lambda_=2, statistic="G"))
     result = analyse(api, "consistency", json={"reference": STEP[:250].tolist(), "batch": [0.5] * 30, "seed": 3})
-    assert result.items() >= plain(detectors.consistency_test(STEP[:250], [0.5] * 30, seed=3)).items()
+    assert_includes(result, detectors.consistency_test(STEP[:250], [0.5] * 30, seed=3))
 
 
 def test_segmentation_of_json_with_timestamps(api):
@@ -153,6 +157,23 @@ def test_a_replay_of_values_is_the_library_run(api):
     assert analyse(api, "replay", {"arl": 5000, "column": "level"}, content=CSV)["threshold"] == result["threshold"]
 
 
+def test_a_calibration_gives_a_detector_for_the_stream(api):
+    feed(api, "calm", STEP.tolist(), detector={"warmup": 50, "false_alarm_every": "10d"})
+    result = analyse(api, "calibration", json={"stream": "calm", "end": 300, "runs": 9, "horizon": 100})
+    expected = detectors.calibrate(detectors.create({"warmup": 50}).options, STEP[:300], runs=9, horizon=100)
+    assert_includes(result, expected)
+    assert api.put("/v1/streams/calm", json={"detector": result["options"]}).json()["threshold"] == expected.threshold
+
+
+def test_labels_are_replayed_and_tested(api):
+    labels = np.random.default_rng(3).choice([200, 404], 300, p=[0.9, 0.1]).tolist() + [500, 200] * 50
+    live = feed(api, "codes", labels, detector={"method": "categorical", "arl": 5000})["alarms"]
+    for body in ({"stream": "codes", "arl": 5000}, {"values": labels, "method": "categorical", "arl": 5000}):
+        assert [alarm["index"] for alarm in analyse(api, "replay", json=body)["alarms"]] == [live[0]["index"]]
+    result = analyse(api, "multinomial", json={"stream": "codes", "start": 50, "alpha": 0.01})
+    assert (result["categories"], result["change_points"]) == (["200", "404", "500"], [300])
+
+
 def test_bounds_give_what_the_library_gives(api):
     def post(kind, **body):
         return api.post(f"/v1/bounds/{kind}", json=body).raise_for_status().json()
@@ -184,7 +205,7 @@ def test_every_example_works_and_answers_as_the_schema_says(api):
     paths = [
         path for path, item in document["paths"].items() if "post" in item and ("analyses" in path or "bounds" in path)
     ]
-    assert len(paths) >= 9
+    assert len(paths) == 10
     for path in paths:
         content = document["paths"][path]["post"]["requestBody"]["content"]["application/json"]
         for example in content["schema"].get("examples") or [item["value"] for item in content["examples"].values()]:
@@ -225,6 +246,7 @@ def test_every_example_works_and_answers_as_the_schema_says(api):
         ("replay", {"json": {"values": [1], "detector": {"period": "1d"}}}, 422, "detector"),
         ("replay", {"json": {"values": ["a"], "method": "auto"}}, 422, "detector"),
         ("replay", {"json": {"values": [1], "cooldown": "5m"}}, 422, "cooldown"),
+        ("calibration", {"json": {"values": [1, 2]}}, 422, "values"),
         ("fourier", {"json": {}}, 404, "kind"),
         ("../bounds/oracle", {"json": {"length": 5, "segments": 6}}, 422, "segments"),
         ("../bounds/delay", {"json": {"before": {"distribution": "normal", "std": 0}, "after": []}}, 422, None),
