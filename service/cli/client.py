@@ -68,7 +68,8 @@ class StreamClient:
                 response = self._http.request(method, path, **content)
             except httpx.RequestError as error:
                 advice = "" if self._has_answered else " Is `driftwire serve` running there?"
-                failure = RequestError(f"No answer from {self._address}: {error or type(error).__name__}.{advice}")
+                cause = str(error).rstrip(".") or type(error).__name__
+                failure = RequestError(f"No answer from {self._address}: {cause}.{advice}")
                 asked = 0.0
             else:
                 self._has_answered = True

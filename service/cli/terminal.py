@@ -64,7 +64,7 @@ def print_alarm(alarm: Mapping[str, Any], timed: bool, dates_only: bool) -> None
     time = f"{short_time(alarm['time'], dates_only)}  " if timed else ""
     place = f"index {alarm['index']}, began at {alarm['change_index']}"
     style = {"dim": True} if alarm["routine"] else {}
-    say(f"{time}{place:<28}  {alarm['summary']}{' (routine)' if alarm['routine'] else ''}", **style)
+    say(f"{time}{place:<29}  {alarm['summary']}{' (routine)' if alarm['routine'] else ''}", **style)
 
 
 def alarm_count(alarms: list[dict[str, Any]]) -> str:
@@ -82,7 +82,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     # Rich keeps printed lines above the bar by taking over stdout, which is wrong if that goes to a file.
     with Progress(
         *columns,
-        console=Console(stderr=True, markup=False, emoji=False, highlight=False),
+        console=Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True),
         transient=True,
         disable=not sys.stderr.isatty(),
         redirect_stdout=sys.stdout.isatty(),

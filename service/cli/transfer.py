@@ -123,7 +123,8 @@ def rows_already_there(status: dict[str, Any], series: Series) -> int:
     candidates = plain_values(series, first, stop)
     matches = [row + 1 for row, value in enumerate(candidates, first) if value == status["last_value"]]
     # Among equal rows of one time, the stream's length tells which was last, if the file is all that it got.
-    return status["next_index"] if status["next_index"] in matches else max(matches, default=0)
+    # Otherwise a repeat is better than a loss.
+    return status["next_index"] if status["next_index"] in matches else min(matches, default=0)
 
 
 def send_rows(client: StreamClient, series: Series, start: int, notify: bool) -> Iterator[dict[str, Any]]:

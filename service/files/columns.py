@@ -9,7 +9,7 @@ from service.files.cells import kind_of
 from service.files.dates import parse_clock
 from service.files.numbers import Numbers
 from service.files.table import Reading, Table, listed, pick, plain, quoted
-from service.files.times import CALENDAR_FIELDS, is_clock, numeric_format, time_text
+from service.files.times import CALENDAR_FIELDS, is_clock, numeric_format
 
 _TIME_WORDS = (
     r"times?|timestamps?|time stamp|date ?time|date time|dates?|ts|epoch|unix ?time|year|day|month|period"

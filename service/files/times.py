@@ -1,7 +1,5 @@
 """The time of each row: from text, from numbers, or from several columns."""
 
-import zoneinfo
-
 import polars as pl
 
 from detectors.errors import InputError
@@ -146,16 +144,18 @@ def _by_pattern(text: pl.Series, pattern: str) -> pl.Series:
 
 def _from_local(wall: pl.Series, column: pl.Series, table: Table, reading: Reading) -> pl.Series:
     zone = reading.options.timezone
-    if zone is None:
+    if not zone:
         if (wall % DAY != 0).any():
             reading.notes.append("The times carry no zone and were read as UTC. `timezone=Area/City` changes that.")
         return wall
-    if zone not in zoneinfo.available_timezones():
-        raise InputError(f"{quoted(zone)} is not a time zone. Use a name such as Europe/Berlin.", "timezone")
-    first, second = (
-        wall.cast(pl.Datetime("us")).dt.replace_time_zone(zone, ambiguous=which, non_existent="null").dt.epoch("us")
-        for which in ("earliest", "latest")
-    )
+    local = wall.cast(pl.Datetime("us"))
+    try:
+        first, second = (
+            local.dt.replace_time_zone(zone, ambiguous=which, non_existent="null").dt.epoch("us")
+            for which in ("earliest", "latest")
+        )
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, ValueError) as error:
+        raise InputError(f"{quoted(zone)} is not a time zone. Use a name such as Europe/Berlin.", "timezone") from error
     if (skipped := wall.is_not_null() & first.is_null()).any():
         complaint = f"does not exist in {zone}: the clocks skip it. Check `timezone=Area/City`."
         raise table.cell_error(column.cast(pl.String), skipped, complaint, "timezone")

@@ -90,3 +90,11 @@ def test_the_change_is_drawn_where_it_is(tmp_path, command):
     orange_per_column = ((red > 0.7) & (green < 0.5) & (blue < 0.3)).sum(axis=0)
     assert orange_per_column.max() > 200
     assert orange_per_column.argmax() / len(orange_per_column) == pytest.approx(0.75, abs=0.03)
+
+
+@pytest.mark.parametrize(("usual", "rare", "flags"), [("ok", "error", []), (200, 500, ["--method", "categorical"])])
+def test_labels_and_codes(tmp_path, usual, rare, flags):
+    file = write_csv(tmp_path / "log.csv", status=[rare if value > 2.5 else usual for value in STEP])
+    (alarm,) = run_json("detect", file, *flags)["alarms"]
+    assert alarm["summary"].startswith(f"status: the share of {rare} rose")
+    assert alarm["change_index"] == pytest.approx(300, abs=5)

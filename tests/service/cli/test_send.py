@@ -136,3 +136,9 @@ def test_no_server(step):
         unused.bind(("127.0.0.1", 0))
         result = run("send", step, "--stream", "s", "--url", f"127.0.0.1:{unused.getsockname()[1]}", "--retry-for", 0)
     assert result.exit_code == 1 and "Is `driftwire serve` running" in result.stderr
+
+
+def test_labels_make_a_categorical_stream(server, tmp_path):
+    file = write_csv(tmp_path / "log.csv", status=["error" if value > 2.5 else "ok" for value in STEP])
+    (alarm,) = send(server, file, "log")["alarms"]
+    assert alarm["method"] == "categorical" and "the share of error rose" in alarm["summary"]
