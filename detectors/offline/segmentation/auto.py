@@ -1,6 +1,7 @@
 """Chooses a column's family, and allows for outliers and for noise that is not independent."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from detectors.offline.segmentation.series import Column, as_labels
 SHORTEST_SEGMENT = 4
 # Fewer rows do not show the shape of their noise.
 LEAST_ROWS_FOR_SHAPE = 20
+MOST_REPEATED_VALUES = 12
 # A longer series that wanders is judged as if it were drawn with this many points.
 WANDERING_POINTS = 500
 REASONS = {
@@ -25,6 +27,7 @@ REASONS = {
     "trend": "lines fit better than levels",
     "poisson": "the values are counts",
     "negative_binomial": "the values are counts that vary more than Poisson's",
+    "categorical": "a few values repeat, like labels",
     "exponential": "the values are never negative, and spread in proportion to their level",
 }
 
@@ -54,12 +57,9 @@ def chosen_model(column: Column, times: Floats, min_length: int | None) -> Model
         reason = "the values wander. With no steady noise to test against, only the main turns and jumps are marked"
         return Model(trend, max(shortest, trend.min_length), notes=[_says("trend", reason), *notes])
     if not fit.noiseless:
-        if has_shape and _are_like_labels(observed):
-            labels = families.Categorical(as_labels(column.values).values)
-            labels.weight = 1 / fit.inflation
-            return Model(labels, shortest, 1.1, notes=[_says("categorical", "a few values repeat, like labels")])
-        others = _other_families(tamed, _are_counts(observed), has_shape and not pilot.smooth)
-        fit = min([fit, *map(pilot.best, others)], key=lambda fit: fit.score)
+        fit = _best_law(pilot, fit, observed)
+    if fit.family == "categorical":
+        values, notes = as_labels(column.values).values, []
 
     cost = _cost_of(fit, values, times)
     cost.weight = 1 / fit.inflation
@@ -78,20 +78,26 @@ def _are_counts(values: Floats) -> bool:
     return bool(values.min() >= 0 and values.max() < 1e9 and np.all(values == np.floor(values)))
 
 
-def _are_like_labels(values: Floats) -> bool:
-    """A flag, or a sensor that mostly reads the same."""
+def _best_law(pilot: Pilot, gaussian: Fit, values: Floats) -> Fit:
+    """The best of the Gaussian fit and the other families that the values allow."""
+    counts, has_shape = _are_counts(values), len(values) >= LEAST_ROWS_FOR_SHAPE
     repeats = np.unique(values, return_counts=True)[1]
-    mostly_one = len(repeats) <= 10 and repeats.max() > 0.7 * len(values) and np.median(repeats) > 1
-    return bool(len(repeats) == 2 or (mostly_one and not _are_counts(values)))
-
-
-def _other_families(values: Floats, counts: bool, shows_spread: bool) -> list[Family]:
-    others: list[Family] = ["gaussian_variance"] if shows_spread else []
-    if counts:
-        others += ["poisson", "negative_binomial"]
-    elif shows_spread and values.min() >= 0 and np.quantile(values, 0.1) < values.mean() / 2:
-        others.append("exponential")
-    return others
+    few = has_shape and len(repeats) <= MOST_REPEATED_VALUES and np.median(repeats) > 1
+    # A flag, or a sensor that mostly reads the same.
+    if few and (len(repeats) == 2 or (not counts and repeats.max() > 0.7 * len(values))):
+        return replace(gaussian, family="categorical")
+    shows_spread = has_shape and not pilot.smooth
+    allowed: dict[Family, object] = {
+        "gaussian_variance": shows_spread,
+        "poisson": counts,
+        "negative_binomial": counts,
+        "exponential": shows_spread
+        and not counts
+        and values.min() >= 0
+        and np.quantile(values, 0.1) < values.mean() / 2,
+        "categorical": few,
+    }
+    return min([gaussian, *(pilot.best(family) for family in allowed if allowed[family])], key=lambda fit: fit.score)
 
 
 def _cost_of(fit: Fit, values: Floats, times: Floats) -> ColumnCost:

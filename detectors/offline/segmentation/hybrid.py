@@ -93,12 +93,22 @@ class Hybrid:
         for done in range(1, ROUNDS + 1):
             found = search(self._problem.blocks(edges))
             progress(done / ROUNDS)
-            spans: set[tuple[int, int]] = set()
-            for candidate in found:
-                used = candidate.edges.tolist()
-                spans.update(pairwise(used), zip(used, used[2:], strict=False))
-            new = np.setdiff1d([self._split(start, stop) for start, stop in spans], edges)
+            new = np.setdiff1d([self._split(start, stop) for start, stop in _spans(found)], edges)
             if not len(new):
                 break
             edges = np.union1d(edges, new)
         return found
+
+
+def _spans(found: list[Candidate]) -> set[tuple[int, int]]:
+    """The segments, and the pairs of neighbouring ones, of as many partitions as is affordable.
+
+    Partitions share most of their changes. On a smooth curve they share none: then the finest and the coarsest count.
+    """
+    spans: set[tuple[int, int]] = set()
+    for candidate in found[-1:] + found[:-1]:
+        if len(spans) > 500 + 8 * len(found):
+            break
+        edges = candidate.edges.tolist()
+        spans.update(pairwise(edges), zip(edges, edges[2:], strict=False))
+    return spans

@@ -16,6 +16,7 @@ from detectors.offline.segmentation.model import named_model
 from detectors.offline.segmentation.moments import COUNT, MEAN, SQUARES, Floats, Indices
 from detectors.offline.segmentation.penalty import fixed_price
 from detectors.offline.segmentation.result import Family
+from detectors.offline.segmentation.series import as_labels
 
 MOST_LAGS = 4
 MOST_CANDIDATES = 1500
@@ -58,23 +59,28 @@ class Pilot:
         self.smooth = noise.is_smooth(values)
 
     def best(self, family: Family) -> Fit:
-        cost = named_model(family, self._values, self._times).cost
+        values = as_labels(self._values).values if family == "categorical" else self._values
+        cost = named_model(family, values, self._times).cost
         return min((self._fit(cost, edges) for edges in self._partitions(cost)), key=lambda fit: fit.score)
 
     def _partitions(self, cost: ColumnCost) -> list[Indices]:
         """The best partitions, among likely changes, for penalties from too low to so high that none is left."""
         problem = Problem([cost], self._rows, max(self._min_length, cost.min_length))
         found = {2: np.array([0, self._rows])}
-        if problem.most_segments > 1:
-            lowest = 0.7 * self._price
-            likely = Hybrid(problem).promising(2 * lowest, MOST_CANDIDATES) if self._rows > 200 else None
-            blocks = problem.blocks(likely)
-            saved = blocks.starting_at(0, blocks.count)[-1] - blocks.starting_at(0, blocks.count, 1).sum()
-            span = max(saved / lowest, 1.0)
-            penalties = lowest * np.geomspace(1, span, min(32, 2 + int(3 * math.log(span))))
-            for edges, _ in dynamic.by_penalty(blocks, problem.min_length, penalties.tolist(), lambda _: None):
-                found[len(edges)] = edges
-        return list(found.values())
+        if problem.most_segments < 2:
+            return [found[2]]
+        lowest = 0.7 * self._price
+        hybrid = Hybrid(problem) if self._rows > 200 else None
+        blocks = problem.blocks(hybrid.promising(2 * lowest, MOST_CANDIDATES) if hybrid else None)
+        saved = blocks.starting_at(0, blocks.count)[-1] - blocks.starting_at(0, blocks.count, 1).sum()
+        span = max(saved / lowest, 1.0)
+        penalties = lowest * np.geomspace(1, span, min(32, 2 + int(3 * math.log(span))))
+        partitions = dynamic.by_penalty(blocks, problem.min_length, penalties.tolist(), lambda _: None)
+        if hybrid and blocks.count > MOST_CANDIDATES and not self.smooth:
+            # There may be more changes than candidates. With a single penalty, all are affordable.
+            blocks = problem.blocks(hybrid.promising(2 * lowest, self._rows))
+            partitions += dynamic.by_penalty(blocks, problem.min_length, [2 * lowest], lambda _: None)
+        return list((found | {len(edges): edges for edges, _ in partitions}).values())
 
     def _fit(self, cost: ColumnCost, edges: Indices) -> Fit:
         rows, segments, lines = self._rows, len(edges) - 1, cost.family == "trend"
@@ -117,7 +123,7 @@ class Pilot:
         self, cost: ColumnCost, edges: Indices, summaries: Floats, residuals: Floats
     ) -> tuple[Floats, float]:
         """The residuals in the law's standard deviations, and how much more they vary than the law allows."""
-        if cost.family == "gaussian_variance":
+        if cost.family in ("gaussian_variance", "categorical"):
             variance = summaries[:, SQUARES] / summaries[:, COUNT] + self._blur
         else:
             mean = np.maximum(moments.fit(self._values, None, edges)[0][:, MEAN] / self._unit, 1e-100)
@@ -140,6 +146,9 @@ class Pilot:
                 return self._price
             case "gaussian_variance":
                 return self._price + 1.5 * segments
+            case "categorical":
+                # Free shares fit any few values a little better than a law does, and see less of a change in level.
+                return cost.parameters * math.log(self._rows) / 2 + 0.08 * self._rows
             case "negative_binomial":
                 return -2.0
             case _:

@@ -24,7 +24,6 @@ class Searcher:
         self._problem, self._exact = problem, exact
         self._hybrid: Hybrid | None = None
         self._pruning: FunctionalPruning | None = None
-        self._allowed = 0
         column = problem.columns[0].one_parameter() if len(problem.columns) == 1 else None
         if column is not None and exact is not False:
             budget = math.inf if exact else SPARE_PIECES
@@ -52,8 +51,8 @@ class Searcher:
 
     def _pruning_for(self, passes: int) -> FunctionalPruning | None:
         if self._pruning:
-            self._pruning.budget += AFFORDABLE_PIECES * self._problem.rows * (passes - self._allowed)
-            self._allowed, self.name = passes, "functional_pruning"
+            self._pruning.budget += AFFORDABLE_PIECES * self._problem.rows * passes
+            self.name = "functional_pruning"
         return self._pruning
 
     def _hybrid_for(self, layers: int) -> Hybrid | None:

@@ -1,6 +1,6 @@
 """Runs the search far enough to choose one partition, and says how it chose."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -33,7 +33,7 @@ def given_segments(searcher: Searcher, segments: int, most: int, progress: Progr
 
 def given_penalty(searcher: Searcher, penalty: float, most: int | None, progress: Progress) -> Choice:
     curve = searcher.by_count(most, progress) if most else [searcher.by_penalty(penalty, progress)]
-    penalties = np.array([penalty * (len(candidate.edges) - 2) for candidate in curve])
+    penalties = _linear(penalty, curve)
     return Choice(curve, penalties, curve[_least(curve, penalties)], "given_penalty")
 
 
@@ -41,21 +41,28 @@ def calibrated(
     searcher: Searcher, problem: Problem, price: float, most: int | None, expected: int, progress: Progress
 ) -> Choice:
     """Eq. (8) with the slope heuristic's constant; a fixed `price` per change where that fails or keeps more."""
-    ceiling = min(problem.most_segments, _with_tail(most) if most else MOST_SEGMENTS)
-    curve = _curve_with_tail(searcher, price, min(ceiling, most or _with_tail(expected)), ceiling, progress)
-    penalties = price * np.arange(len(curve), dtype=np.float64)
-    signal = _least(curve, penalties) + 1
-    has_tail = signal <= len(curve) - LEAST_TAIL
     fallback = f"so each change pays a fixed penalty of {price:.3g}."
-    if not most and not has_tail and len(curve) == MOST_SEGMENTS:
-        found = given_penalty(searcher, price, None, lambda _: None)
-        note = f"There are too many segments to try each number of them, {fallback}"
-        return Choice(found.curve, found.penalties, found.chosen, "fixed_penalty", [note])
+    guess = _with_tail(expected) if _with_tail(expected) <= MOST_SEGMENTS else USUAL_SEGMENTS
+    reach = min(problem.most_segments, max(USUAL_SEGMENTS, most or guess))
+    curve = searcher.by_count(reach, lambda share: progress(0.7 * share))
+    signal = _least(curve, _linear(price, curve)) + 1
+    if reach < min(_with_tail(signal), problem.most_segments):
+        # The curve must run well past the last change that is worth its price.
+        if not most:
+            priced = given_penalty(searcher, price, None, lambda share: progress(0.7 + 0.1 * share))
+            signal = len(priced.chosen.edges) - 1
+            if _with_tail(signal) > MOST_SEGMENTS:
+                note = f"There are too many segments to try each number of them, {fallback}"
+                return replace(priced, selection="fixed_penalty", notes=[note])
+        reach = min(problem.most_segments, _with_tail(signal))
+        curve = searcher.by_count(reach, lambda share: progress(0.8 + 0.2 * share))
+    penalties = _linear(price, curve)
+    signal = _least(curve, penalties) + 1
 
     selection: Selection = "fixed_penalty"
     if problem.rows < LEAST_ROWS_FOR_SLOPE or problem.most_segments < 2 * USUAL_SEGMENTS:
         notes = [f"The series is too short for the slope heuristic, {fallback}"]
-    elif not has_tail:
+    elif signal > reach - LEAST_TAIL:
         notes = [f"The slope heuristic needs partitions that fit only noise, and none was reached, {fallback}"]
     else:
         costs = np.array([candidate.cost for candidate in curve])
@@ -73,21 +80,8 @@ def calibrated(
     return Choice(curve, penalties, curve[_least(curve, penalties)], selection, notes)
 
 
-def _curve_with_tail(searcher: Searcher, price: float, reach: int, ceiling: int, progress: Progress) -> list[Candidate]:
-    """Extend the curve until it runs well past the last change that is worth its price."""
-    reach, done = min(ceiling, max(reach, USUAL_SEGMENTS)), 0.0
-
-    def report(share: float) -> None:
-        # Another round may follow, so each takes only most of what is left.
-        progress(done + 0.8 * (1 - done) * share)
-
-    while True:
-        curve = searcher.by_count(reach, report)
-        signal = _least(curve, price * np.arange(reach, dtype=np.float64)) + 1
-        if _with_tail(signal) <= reach or reach == ceiling:
-            return curve
-        reach = min(ceiling, 2 * reach if signal > reach - 3 else _with_tail(signal))
-        done += 0.8 * (1 - done)
+def _linear(price: float, curve: list[Candidate]) -> Floats:
+    return np.array([price * (len(candidate.edges) - 2) for candidate in curve])
 
 
 def _with_tail(segments: int) -> int:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from detectors.offline.segmentation import segment
+from detectors.offline.segmentation import pilot, segment
 
 HALVES = np.repeat([0, 1], 300)
 STEP = np.random.default_rng(0).normal(5 * HALVES)
@@ -95,6 +95,11 @@ CHANGES = {
     "wide counts": ("negative_binomial", 8, lambda rng: rng.negative_binomial(2, 2 / (12 + 50 * HALVES))),
     "waiting times": ("exponential", 8, lambda rng: rng.exponential(1 + 5 * HALVES)),
     "flag": ("categorical", 8, lambda rng: 1 * (rng.random(600) < 0.1 + 0.7 * HALVES)),
+    "codes with the same mean": (
+        "categorical",
+        5,
+        lambda rng: np.array([[1, 2], [0, 3]])[HALVES, rng.integers(0, 2, 600)],
+    ),
     "labels": ("categorical", 8, lambda rng: np.array(list("abcde"))[rng.integers(0, 3, 600) + 2 * HALVES]),
 }
 
@@ -105,6 +110,12 @@ def test_finds_the_change_and_says_which_family(kind):
     result = segment(draw(np.random.default_rng(1)))
     assert (result.family, result.change_points) == (family, [pytest.approx(300, abs=tolerance)])
     assert result.notes[0].startswith(f'auto chose "{family}"')
+
+
+def test_more_changes_than_the_pilot_has_candidates(monkeypatch):
+    monkeypatch.setattr(pilot, "MOST_CANDIDATES", 10)
+    values = np.random.default_rng(0).normal(np.arange(15_000) // 30 % 2 * 9)
+    assert segment(values, penalty=20).change_points == list(range(30, 15_000, 30))
 
 
 def test_a_random_walk_gets_its_main_turns_and_a_warning():

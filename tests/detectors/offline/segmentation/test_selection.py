@@ -69,11 +69,11 @@ def test_more_segments_than_the_longest_curve(monkeypatch):
     assert (len(result.segments), len(result.curve), result.selection) == (90, 1, "fixed_penalty")
 
 
-@pytest.mark.parametrize(("most", "kept"), [(1, 1), (5, 5), (12, 12), (13, 12)])
+@pytest.mark.parametrize(("most", "kept"), [(1, 1), (6, 6), (12, 12), (13, 12)])
 def test_max_segments_caps_the_choice_without_misleading_the_slope(most, kept):
     result = segment(square_wave(12, 50), "gaussian", most)
     assert len(result.curve) == most
-    assert len(result.segments) in (kept, kept - 1 if most == 5 else kept)
+    assert len(result.segments) == kept
     assert any("max_segments" in note for note in result.notes) == (most < 12)
 
 
