@@ -1,6 +1,7 @@
 """Load generators for speed_ingest. They share the machine with the server, so they do as little as they can."""
 
 import asyncio
+import itertools
 import json
 import random
 import re
@@ -151,3 +152,26 @@ async def _steady_load(client: Client, rate: float, seconds: int) -> list[float]
         path = f"/v1/streams/by1-{chance.randint(1, STREAMS)}/observations"
         requests.append(asyncio.create_task(client.post(path, body)))
     return [await request for request in requests]
+
+
+async def beside_neural(port: int, seconds: int) -> tuple[list[float], list[float]]:
+    """Latencies of a light load: alone, and while a `neural` stream is fed as fast as it goes."""
+    client = Client(port)
+    await client.post("/v1/rules", json.dumps({"streams": "neural", "detector": {"method": "neural", "threshold": 30}}))
+    batches = itertools.cycle(bodies(200, 100))
+    await client.post("/v1/streams/neural/observations", next(batches))
+
+    async def feed() -> None:
+        while True:
+            await client.post("/v1/streams/neural/observations", next(batches))
+
+    alone = await _steady_load(client, 100, seconds)
+    feeding = asyncio.gather(feed(), feed())
+    beside = await _steady_load(client, 100, seconds)
+    if feeding.done():
+        feeding.result()
+    feeding.cancel()
+    await asyncio.wait([feeding])
+    feeding.exception()
+    client.close()
+    return alone, beside

@@ -18,6 +18,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
+from importlib.util import find_spec
 from typing import NamedTuple
 
 import httpx
@@ -92,6 +93,7 @@ def main() -> None:
                     results["socket", 1].append(measure(ours, flood))
                 half = float(np.median(results["ours", 1], axis=0)[0]) / 2
                 answered, delivered = uvloop.run(ingest_load.latencies(ours.port, half, 3 * options.seconds, 300))
+        light = uvloop.run(ingest_load.beside_neural(ours.port, options.seconds)) if find_spec("torch") else None
     medians = {key: np.median(rounds, axis=0) for key, rounds in results.items()}
 
     print("| Work | A second | CPU for each | Beside | A second | CPU for each | Ratio |")
@@ -103,9 +105,15 @@ def main() -> None:
     ):
         cells = ["{:,.0f} | {:,.0f} µs".format(*medians[key]) for key in (own, other)]
         print(f"| {work} | {cells[0]} | {beside} | {cells[1]} | {medians[own][0] / medians[other][0]:.2f}× |")
-    print(f"\n| At half the peak load ({half:,.0f} requests a second) | Median | 99th percentile |")
-    print("|---|--:|--:|")
-    for name, seconds in (("Request to reply", answered), ("Deciding tick to webhook", delivered)):
+
+    times = {
+        f"Request to reply, at half the peak load ({half:,.0f} a second)": answered,
+        "Deciding tick to webhook, at that load": delivered,
+    }
+    if light:
+        times["Request to reply, at 100 a second"], times["The same beside a `neural` stream at full speed"] = light
+    print("\n| Time | Median | 99th percentile |\n|---|--:|--:|")
+    for name, seconds in times.items():
         print("| {} | {:.1f} ms | {:.1f} ms |".format(name, *np.percentile(seconds, [50, 99]) * 1000))
 
 

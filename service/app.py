@@ -1,7 +1,6 @@
 """Puts the features together into one ASGI application."""
 
 import asyncio
-import logging
 import signal
 import threading
 from collections.abc import AsyncIterator
@@ -17,7 +16,7 @@ from service.access.middleware import AccessMiddleware
 from service.access.startup import check_access
 from service.alarms import routes as alarms
 from service.analyses import routes as analyses
-from service.bodies import BodyMiddleware
+from service.bodies import Bodies, BodyMiddleware
 from service.bounds import routes as bounds
 from service.config import read_config
 from service.dashboard import routes as dashboard
@@ -29,13 +28,11 @@ from service.problems import install_handlers
 from service.rules import routes as rules
 from service.rules.book import rules_in_file
 from service.settings import Settings
-from service.storage.connection import connect, durability_warnings
+from service.storage.connection import connect
 from service.streams import routes as streams
 from service.streams.middleware import StreamsMiddleware
 from service.webhooks import routes as webhooks
 from service.webhooks.configured import parse_webhooks
-
-log = logging.getLogger(__name__)
 
 # Their lifespans start in this order and end in the reverse.
 _FEATURES = (access, rules, streams, alarms, integrations, webhooks, events, analyses, bounds, metrics, dashboard)
@@ -62,8 +59,9 @@ def create_app(settings: Settings) -> FastAPI:
     install_handlers(app)
     reference.describe_errors(app)
     # The last one added sees a request first.
-    app.add_middleware(BodyMiddleware, limit=settings.max_body_bytes)
-    app.add_middleware(StreamsMiddleware, settings=settings)
+    bodies = Bodies(settings.max_body_bytes)
+    app.add_middleware(BodyMiddleware, bodies=bodies)
+    app.add_middleware(StreamsMiddleware, bodies=bodies, max_sockets=settings.max_sockets)
     app.add_middleware(AccessMiddleware, settings=settings)
     app.add_middleware(MetricsMiddleware)
     return app
@@ -75,8 +73,6 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     app.state.redis = await connect(settings.storage_url, settings.redis_timeout)
     app.state.stopping = asyncio.Event()
     try:
-        for warning in await durability_warnings(app.state.redis):
-            log.warning(warning)
         _set_on_signal(app.state.stopping)
         yield
     finally:

@@ -44,7 +44,7 @@ class Children:
 
 def _settle_in() -> None:
     # Requests come first, and a signal to the whole process group must let the server finish those in flight.
-    os.nice(10)
+    os.nice(5)
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)

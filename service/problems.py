@@ -63,6 +63,8 @@ def as_problem(error: Exception) -> Problem:
         first = error.errors()[0]
         if first["type"] == "json_invalid":
             return Problem(422, f"The body is not valid JSON: {first['ctx']['error']}.", "body")
+        if isinstance(error.body, bytes):
+            return Problem(415, "Send the body as JSON, with the header `Content-Type: application/json`.", "body")
         return invalid({**first, "loc": first["loc"][1:] or first["loc"]})
     if isinstance(error, HTTPException):
         return Problem(error.status_code, error.detail, headers=error.headers)

@@ -1,5 +1,6 @@
 """Runs the application under uvicorn, with the embedded Valkey if no other Redis is given."""
 
+import asyncio
 import gc
 import logging
 import multiprocessing
@@ -15,11 +16,13 @@ import uvicorn
 from fastapi import FastAPI
 from uvicorn.supervisors import Multiprocess
 
+from detectors.online.registry import warm_up
 from service.app import create_app
 from service.config import ConfigError
 from service.logs import configure_logs
 from service.metrics.workers import shared_metrics
 from service.settings import Settings
+from service.storage.connection import UNAVAILABLE, connect, durability_warnings, primaries_info
 from service.storage.embedded import EmbeddedValkey
 
 log = logging.getLogger(__name__)
@@ -38,13 +41,15 @@ def run_server(settings: Settings) -> None:
         settings.port = listener.getsockname()[1]  # Links need the real one, if 0 asked for any.
         if settings.redis_url is None:
             stack.enter_context(EmbeddedValkey(settings.data_dir))
+        asyncio.run(_check_redis(settings))
+        _load_kernels()
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         log.info("Serving on http://%s:%d", host, settings.port)
         if settings.workers > 1:
             stack.enter_context(shared_metrics())
             Multiprocess(uvicorn_config(partial(_worker_app, settings), settings), sockets=[listener]).run()
             return
-        _spare_the_collector()
+        _tune_interpreter()
         server = uvicorn.Server(uvicorn_config(app, settings))
         server.run([listener])
         if not server.started:
@@ -80,11 +85,34 @@ def _listen(host: str, port: int) -> socket.socket:
         ) from None
 
 
+async def _check_redis(settings: Settings) -> None:
+    try:
+        async with await connect(settings.storage_url, settings.redis_timeout) as redis:
+            versions = {str(info["redis_version"]) for info in await primaries_info(redis)}
+            warnings = await durability_warnings(redis)
+    except (*UNAVAILABLE, ValueError) as error:
+        raise ConfigError(f"Cannot use Redis: {error}") from None
+    if old := next((version for version in versions if int(version.partition(".")[0]) < 7), None):
+        raise ConfigError(f"Redis {old} is too old: driftwire needs Redis 7.0 or later, or Valkey.")
+    for warning in warnings:
+        log.warning(warning)
+
+
+def _load_kernels() -> None:
+    """Before the workers start, so that they do not all compile the same."""
+    notice = threading.Timer(3, log.info, ["Compiling the detector. Only the first start takes this long."])
+    notice.start()
+    try:
+        warm_up()
+    finally:
+        notice.cancel()
+
+
 def _worker_app(settings: Settings) -> FastAPI:
     configure_logs(settings)
     threading.Thread(target=_stop_with_parent, daemon=True).start()
     app = create_app(settings)
-    _spare_the_collector()
+    _tune_interpreter()
     return app
 
 
@@ -95,7 +123,9 @@ def _stop_with_parent() -> None:
         os.kill(os.getpid(), signal.SIGTERM)
 
 
-def _spare_the_collector() -> None:
-    """Walking the imported modules in every full collection would pause requests for a tenth of a second."""
+def _tune_interpreter() -> None:
+    # Walking the imported modules in every full collection would pause requests for a tenth of a second.
     gc.freeze()
     gc.set_threshold(20_000)
+    # While a thread runs Python code, the event loop waits this long after each of its system calls.
+    sys.setswitchinterval(0.0005)

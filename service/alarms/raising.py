@@ -52,7 +52,7 @@ def raise_alarm(commit: Commit, alarm: Alarm, time: int, change_time: int, notif
     head.last_alarm_time = time
     if not alarm.routine:
         head.last_notable_time = time
-        head.open_alarm = identifier if notify else None
+        head.open_alarm, head.open_alarm_number = identifier if notify else None, head.alarm_count
     return document
 
 
@@ -69,6 +69,9 @@ def _regime(regime: Regime) -> dict[str, Any]:
 def trim_alarms(commit: Commit, last: str | None, keep: int) -> None:
     """Notes the stream's last alarm, and drops all but the newest."""
     own, partition = commit.stream.keys, commit.stream.keys.partition
+    head = commit.stream.head
+    if head.alarm_count - head.open_alarm_number >= keep:
+        head.open_alarm = None  # It goes now, and could never be acknowledged.
     if last:
         commit.add("HSET", own.state, "last_alarm", last)
     commit.call("trim_alarms", (own.alarm_ids, keys.alarm_ids(partition), keys.alarms(partition)), (keep,))

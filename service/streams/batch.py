@@ -12,6 +12,7 @@ from service.times import parse_time, parse_times
 
 MAX_KEY_LENGTH = 255
 
+_MOST_CONTAINERS = 1_200_000
 _FIELDS = frozenset({"values", "value", "timestamps", "timestamp", "notify", "id"})
 _decode = msgspec.json.Decoder().decode
 
@@ -26,6 +27,12 @@ class Batch:
     repeats_are_late: bool = False  # for sources that have one value for each time, and resend
     labels: dict[str, str] | None = None  # for a stream that this batch creates
     key: bytes | None = None  # from `key_digest`
+
+    @property
+    def size(self) -> int:
+        """Numbers or labels, going by the first row."""
+        values = self.values
+        return len(values) * (len(values[0]) or 1 if values and type(values[0]) is list else 1)
 
     def fingerprint(self) -> bytes:
         """Equal for two bodies that say the same, however they are spaced."""
@@ -50,6 +57,9 @@ def _digest(data: bytes, size: int) -> bytes:
 
 
 def parse_json(body: bytes | str) -> Any:
+    # Each costs the parser twenty times its text in memory, so these are counted first.
+    if len(body) > _MOST_CONTAINERS and _containers(body) > _MOST_CONTAINERS:
+        raise Problem(413, f"The body has more than {_MOST_CONTAINERS:,} lists and objects. Send it in parts.", "body")
     try:
         try:
             return _decode(body)
@@ -61,6 +71,10 @@ def parse_json(body: bytes | str) -> Any:
         raise Problem(422, "The body is nested too deeply.", "body") from None
     except ValueError as error:
         raise Problem(422, f"The body is not valid JSON: {error}.", "body") from None
+
+
+def _containers(body: bytes | str) -> int:
+    return body.count("[") + body.count("{") if isinstance(body, str) else body.count(b"[") + body.count(b"{")
 
 
 def parse_batch(document: Any) -> Batch:

@@ -3,6 +3,7 @@
 from service import times
 from service.rules.book import RuleBook
 from service.settings import Settings
+from service.storage import keys
 from service.storage.connection import Client
 from service.streams.catalog import Census
 from service.streams.detection import Runners
@@ -17,8 +18,8 @@ class Context:
         self.runners = Runners(settings.detector_processes)
         self.simulations = Simulations(redis)
         self.census = Census(redis, settings.max_streams)
-        # Since when observations could have been stored. Silence before that was ours, not the sender's.
-        self.listening_since = times.now()
+        # Since when each partition could have stored observations. Silence before that was ours, not the sender's.
+        self.listening_since = [times.now()] * keys.PARTITIONS
 
     async def close(self) -> None:
         await self.simulations.stop()

@@ -16,7 +16,6 @@ import numpy as np
 
 import detectors
 from detectors.online import registry
-from detectors.online.values import require_positive
 from service.children import Children
 from service.streams.head import Reading
 
@@ -94,7 +93,7 @@ class Detection:
             return
         compiled = self._runners.experience[self._kind] >= _SEASONED
         self._detector = make(*args) if compiled else await self._in_thread(make, *args)
-        self.reading, self.size = _read(self._detector), sum(a.nbytes for a in self._detector._arrays().values())
+        self.reading, self.size = _read(self._detector), self._detector.nbytes
 
     async def _call(self, cost: float, action: Action, argument: Any) -> Any:
         if self.in_child:
@@ -134,8 +133,7 @@ def _trace(detector: Any, values: Any) -> Any:
 
 
 def _check(detector: Any, values: Any) -> None:
-    if detector.options["preprocess"] == "log_return":
-        require_positive(values, "preprocess log_return")
+    detector.check(values)
 
 
 def _retune(detector: Any, changes: dict[str, Any]) -> None:

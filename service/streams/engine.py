@@ -69,11 +69,11 @@ class Streams:
         if len(values) > settings.max_batch_length:
             detail = f"A batch has at most {settings.max_batch_length:,} values (DRIFTWIRE_MAX_BATCH_LENGTH)."
             raise Problem(413, detail, "values")
-        size = len(values) * (len(values[0]) if values and type(values[0]) is list else 1)
+        size = batch.size
         if self._queued_batches and (
             self._queued_batches >= settings.max_queued_batches
             or self._queued_values + size > settings.max_queued_values
-            or self._backed_up(name)
+            or self._seconds_queued(name) > _MOST_SECONDS_QUEUED
         ):
             raise Problem(503, "The server has more waiting than it can take. Try again shortly.")
         self._queued_batches += 1
@@ -112,11 +112,19 @@ class Streams:
             for task in (await asyncio.wait(tasks, timeout=2))[1]:
                 task.cancel()
 
-    def _backed_up(self, name: str) -> bool:
+    def crowded(self, name: str) -> bool:
+        """Half-way to overload. Senders that can wait should, and leave the room to those that cannot."""
+        return (
+            2 * self._queued_batches >= self._settings.max_queued_batches
+            or 2 * self._queued_values >= self._settings.max_queued_values
+            or 2 * self._seconds_queued(name) >= _MOST_SECONDS_QUEUED
+        )
+
+    def _seconds_queued(self, name: str) -> float:
         queue = self._queues.get(name)
-        if queue is None or not queue.stream.exists:
-            return False
-        return queue.length * queue.stream.head.reading.tick_cost > _MOST_SECONDS_QUEUED
+        if queue is None or not queue.stream.version:
+            return 0
+        return queue.length * queue.stream.head.reading.tick_cost
 
     def _enqueue(self, name: str, job: _Job) -> _Queue:
         queue = self._queues.get(name)
@@ -141,7 +149,7 @@ class Streams:
                         queue.extendleft(replace(job, alone=True) for job in reversed(jobs))
                         continue
                     if isinstance(error, UNAVAILABLE):
-                        self.context.listening_since = times.now()
+                        self.context.listening_since[stream.keys.partition] = times.now()
                         # Those behind would wait as long again, and must not overtake a batch that may be sent anew.
                         jobs += queue
                         queue.clear()

@@ -67,6 +67,7 @@ class Head(Struct, array_like=True):
     last_alarm_time: int | None = None
     last_notable_time: int | None = None  # of the last alarm that was not routine
     open_alarm: str | None = None  # that alarm's id, until it is acknowledged
+    open_alarm_number: int = 0  # `alarm_count` when it was raised
     pace: Pace | None = None
     unannounced: list[tuple[int, int]] = []  # ranges sent with "notify": false while the threshold was pending
 

@@ -1,5 +1,6 @@
 """Applies the batches that wait for one stream, together, and gives each its own result."""
 
+import asyncio
 from bisect import bisect_right
 from typing import Any
 
@@ -17,6 +18,7 @@ from service.streams.head import Head, State
 from service.streams.rows import Rows
 from service.streams.values import admit, as_input, width_of
 
+_LARGE = 20_000  # values, from which checking and converting them would hold up other requests
 _LONGEST_BATCH_SECONDS = 120
 _MOST_PENDING_VALUES = 2_000_000
 _MOST_UNANNOUNCED_RANGES = 100
@@ -64,7 +66,10 @@ async def take_in(context: Context, batches: list[Batch], commit: Commit, known:
                 # The first use may not have reached the replicas that this reply vouches for.
                 commit.changed |= context.settings.wait_replicas > 0
                 continue
-            kept, kept_times, missing = admit(batch, head, commit.now)
+            if batch.size < _LARGE:
+                kept, kept_times, missing = admit(batch, head, commit.now)
+            else:
+                kept, kept_times, missing = await asyncio.to_thread(admit, batch, head, commit.now)
             _check_cost(head, len(kept))
         except Problem as problem:
             if not stream.exists:
@@ -130,7 +135,8 @@ async def _store(
     stream = commit.stream
     head = stream.head
     assert stream.detection is not None
-    observations = as_input(values, head)
+    large = len(values) * head.dimensions >= _LARGE
+    observations = await asyncio.to_thread(as_input, values, head) if large else as_input(values, head)
     if head.reading.takes_labels:
         head.last_value = values[-1]
     else:

@@ -12,9 +12,8 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import BaseRoute
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from service.bodies import header, read_body
+from service.bodies import Bodies, header
 from service.problems import Problem
-from service.settings import Settings
 from service.streams import ingest
 from service.streams.names import PATH_PREFIX, check_name, split_path
 from service.streams.socket import converse
@@ -31,9 +30,10 @@ def _target(raw_path: bytes) -> tuple[str, str]:
 
 
 class StreamsMiddleware:
-    def __init__(self, app: ASGIApp, settings: Settings) -> None:
+    def __init__(self, app: ASGIApp, bodies: Bodies, max_sockets: int) -> None:
         self._app = app
-        self._settings = settings
+        self._bodies = bodies
+        self._max_sockets = max_sockets
         self._sockets = 0
         self._route: BaseRoute = ingest.router.routes[0]
 
@@ -55,18 +55,19 @@ class StreamsMiddleware:
 
     async def _observe(self, name: str, scope: Scope, receive: Receive, send: Send) -> None:
         scope["route"] = self._route
-        body = await read_body(scope, receive, self._settings.max_body_bytes)
-        key = header(scope, b"idempotency-key")
-        result = await ingest.ingest_body(
-            scope["app"].state.streams, name, body, key if key is None else key.decode(errors="replace")
-        )
-        reply = _encode(result)
+        sent_key = header(scope, b"idempotency-key")
+        key = None if sent_key is None else sent_key.decode(errors="surrogateescape")
+        body = await self._bodies.take(scope, receive)
+        try:
+            reply = _encode(await ingest.ingest_body(scope["app"].state.streams, name, body, key))
+        finally:
+            self._bodies.release(body)
         headers = [_JSON, (b"content-length", b"%d" % len(reply))]
         await send({"type": "http.response.start", "status": 200, "headers": headers})
         await send({"type": "http.response.body", "body": reply})
 
     async def _converse(self, name: str, scope: Scope, receive: Receive, send: Send) -> None:
-        if self._sockets >= self._settings.max_sockets:
+        if self._sockets >= self._max_sockets:
             raise Problem(503, f"{self._sockets:,} WebSockets are open already (DRIFTWIRE_MAX_SOCKETS).")
         self._sockets += 1
         try:

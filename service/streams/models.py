@@ -21,7 +21,7 @@ def _example(example: dict[str, Any]) -> ConfigDict:
 
 
 _INGESTED = {"stream": "pump-7", "accepted": 100, "missing": 0, "late": 0, "next_index": 400, "state": "watching"}
-_STATUS = {
+STATUS_EXAMPLE: dict[str, Any] = {
     "name": "pump-7",
     "state": "watching",
     "warmup": 100,
@@ -72,7 +72,7 @@ class IngestedMany(BaseModel):
 class StreamStatus(StreamSettings):
     """A stream's state, beside its settings."""
 
-    model_config = _example(_STATUS)
+    model_config = _example(STATUS_EXAMPLE)
 
     name: str
     state: State
@@ -110,7 +110,7 @@ class StreamCounts(BaseModel):
 class StreamPage(BaseModel):
     model_config = _example(
         {
-            "items": [_STATUS],
+            "items": [STATUS_EXAMPLE],
             "next": None,
             "total": 1,
             "counts": {"warming_up": 0, "watching": 1, "silent": 0, "alarming": 1},
@@ -171,7 +171,7 @@ _VALUE = {
         {"type": ["string", "boolean"], "maxLength": MAX_LABEL_LENGTH},
     ],
 }
-_VALUES = {"type": "array", "items": _VALUE}
+VALUES_SCHEMA = {"type": "array", "items": _VALUE}
 _TIME = {
     "description": "RFC 3339, or Unix time in s, ms, µs or ns.",
     "anyOf": [{"type": "string", "format": "date-time"}, {"type": "number"}],
@@ -183,7 +183,7 @@ BATCH_SCHEMA = {
             "additionalProperties": False,
             "oneOf": [{"required": ["values"]}, {"required": ["value"]}],
             "properties": {
-                "values": _VALUES,
+                "values": VALUES_SCHEMA,
                 "timestamps": {
                     "type": ["array", "null"],
                     "items": _TIME,
@@ -199,7 +199,7 @@ BATCH_SCHEMA = {
                 },
             },
         },
-        _VALUES,
+        VALUES_SCHEMA,
         {"type": "number"},
     ]
 }

@@ -11,7 +11,7 @@ from detectors.online.registry import warm_up
 from service import times
 from service.durations import microseconds
 from service.responses import json_response
-from service.streams import control, ingest
+from service.streams import calibration, control, ingest
 from service.streams.chart import between_times, chart
 from service.streams.context import Context
 from service.streams.definition import StreamSettings
@@ -126,3 +126,4 @@ async def get_history(
 
 
 router.include_router(_routes)
+router.include_router(calibration.router)

@@ -37,7 +37,7 @@ async def converse(streams: Streams, name: str, receive: Receive, send: Send) ->
             except Problem as problem:
                 outcome = problem
             await waiting.put((identifier, outcome))
-            if (unanswered_bytes := unanswered_bytes + len(body)) > _MOST_BYTES:
+            if (unanswered_bytes := unanswered_bytes + len(body)) > _MOST_BYTES or streams.crowded(name):
                 await waiting.join()
                 unanswered_bytes = 0
     finally:

@@ -9,7 +9,7 @@ from service import times
 from service.problems import Problem
 from service.storage import keys
 from service.storage.connection import UNAVAILABLE
-from service.storage.scripts import GroupedScript, PartFailed
+from service.storage.scripts import GroupedScript
 from service.streams import catalog
 from service.streams.context import Context
 from service.streams.control import ring_timer
@@ -39,9 +39,10 @@ async def sweep(streams: Streams) -> NoReturn:
             plan = (str(now), str(now + _CLAIM), _CLAIMED_IN_A_PARTITION)
             claims = (script.submit(p, plan, (keys.timers(p),)) for p in range(keys.PARTITIONS))
             replies = await asyncio.gather(*claims, return_exceptions=True)
-            failure = next((reply for reply in replies if isinstance(reply, (*UNAVAILABLE, PartFailed))), None)
-            if failure:
-                streams.context.listening_since = times.now()
+            failure = None
+            for partition, reply in enumerate(replies):
+                if isinstance(reply, Exception):
+                    streams.context.listening_since[partition], failure = times.now(), reply
             if healthy != (failure is None):
                 healthy = failure is None
                 log.warning("Redis is back" if healthy else f"Redis is not available: {failure}")

@@ -9,11 +9,13 @@ from service.streams.commit import Commit
 from service.streams.context import Context
 from service.streams.durations import options_at
 from service.streams.examine import examine
+from service.streams.head import Head
 from service.streams.history import read_rows
 from service.streams.stream import Stream
 from service.times import SECOND, optional_time
 
 _GAPS_TO_SILENCE = 10
+_GAPS_TO_FADE = 20
 _LEAST_SILENCE = 300 * SECOND
 _GRACE_AFTER_OUTAGE = 60 * SECOND
 _PENDING_POLL = SECOND // 2
@@ -27,9 +29,13 @@ def note_arrival(commit: Commit, times: Any) -> None:
         summary = f"{stream.name} is sending again after {spoken((commit.now - quiet_since) / SECOND)} of silence"
         _announce(commit, "stream.resumed", summary)
         head.silent = False
-    # The longest of the recent gaps, which fades, so that a sender that works in bursts is not silent between them.
-    gap = (times[-1] - times[0]) / len(times) if head.last_seen is None else commit.now - head.last_seen
-    head.usual_gap = max(float(gap), head.usual_gap * 0.99)
+    if head.last_seen is None:
+        head.usual_gap = (times[-1] - times[0]) / len(times)
+    else:
+        # The longest recent gap, so that a sender that works in bursts is not silent between them. It fades with time,
+        # and one outage raises it only so far.
+        gap = commit.now - head.last_seen
+        head.usual_gap = float(max(min(gap, _usual_silence(head)), head.usual_gap - gap / _GAPS_TO_FADE))
     head.last_seen = commit.now
 
 
@@ -108,8 +114,12 @@ def _silence_deadline(context: Context, stream: Stream) -> int | None:
     head, after = stream.head, stream.settings.silent_after
     if head.silent or after == "never" or (after is None and head.last_seen is None):
         return None
-    length = max(_LEAST_SILENCE, int(_GAPS_TO_SILENCE * head.usual_gap)) if after is None else microseconds(after)
+    length = _usual_silence(head) if after is None else microseconds(after)
     return _deadline(context, stream, length)
+
+
+def _usual_silence(head: Head) -> int:
+    return max(_LEAST_SILENCE, int(_GAPS_TO_SILENCE * head.usual_gap))
 
 
 def _expiry_deadline(context: Context, stream: Stream) -> int | None:
@@ -120,4 +130,4 @@ def _expiry_deadline(context: Context, stream: Stream) -> int | None:
 def _deadline(context: Context, stream: Stream, length: int) -> int:
     """When the stream will have been quiet for so long, and its sender has had time to notice that we are back."""
     quiet_since = stream.head.last_seen or stream.head.created
-    return max(quiet_since + length, context.listening_since + min(length, _GRACE_AFTER_OUTAGE))
+    return max(quiet_since + length, context.listening_since[stream.keys.partition] + min(length, _GRACE_AFTER_OUTAGE))

@@ -34,7 +34,7 @@ def width_of(values: list[Any]) -> int:
 
 def admit(batch: Batch, head: Head, now: int) -> tuple[list[Any], list[int], int]:
     """The values that are not late, their times, and how many of them have something missing."""
-    values, missing = _checked(batch.values, head)
+    values, missing = checked(batch.values, head)
     latest = EARLIEST - 1 if head.last_time is None else head.last_time
     if batch.times is None or not values:
         return values, [now if now > latest else latest] * len(values), missing
@@ -45,6 +45,8 @@ def admit(batch: Batch, head: Head, now: int) -> tuple[list[Any], list[int], int
         raise _refusal(f"timestamps[{times.index(furthest)}]", f"{cause}. The server's time is {format_time(now)}")
     if (oldest := min(times)) < EARLIEST:
         raise _refusal(f"timestamps[{times.index(oldest)}]", "is before the year 1")
+    if times[0] >= latest and not batch.repeats_are_late and times == sorted(times):
+        return values, times, missing
     step, in_order = int(batch.repeats_are_late), []
     for time in times:
         in_order.append(fits := time >= latest + step)
@@ -52,11 +54,11 @@ def admit(batch: Batch, head: Head, now: int) -> tuple[list[Any], list[int], int
             latest = time
     if all(in_order):
         return values, times, missing
-    values, missing = _checked(list(compress(values, in_order)), head)
+    values, missing = checked(list(compress(values, in_order)), head)
     return values, list(compress(times, in_order)), missing
 
 
-def _checked(values: list[Any], head: Head) -> tuple[list[Any], int]:
+def checked(values: list[Any], head: Head) -> tuple[list[Any], int]:
     if head.reading.takes_labels:
         labels = [_label(value, position) for position, value in enumerate(values)]
         return labels, labels.count(None)

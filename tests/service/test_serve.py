@@ -76,7 +76,6 @@ def test_kills_in_mid_stream_lose_nothing_and_change_no_alarm(spawn, tmp_path):
 def test_sigterm_finishes_the_request_in_flight_and_leaves_no_process(spawn, tmp_path):
     server = spawn("--data-dir", tmp_path)
     send(server.api, "a", [1])
-    assert not any("libtorch" in part.path for part in psutil.Process(server.process.pid).memory_maps())
     valkey = valkey_of(tmp_path)
     with socket.create_connection(("127.0.0.1", server.port), timeout=60) as connection:
         head = f"POST {path('a', 'observations')} HTTP/1.1\r\nHost: localhost\r\nExpect: 100-continue\r\n"

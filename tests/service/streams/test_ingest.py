@@ -119,6 +119,10 @@ def test_a_bad_batch_is_refused_by_position_and_nothing_is_applied(api, body, fi
     ok(api.get(path("never-made")), 404)
 
 
+def test_a_body_of_countless_lists_is_refused_unparsed(api):
+    assert "lists" in ok(api.post(path("lists", "observations"), content="[" + "[]," * 1_300_000), 413)["detail"]
+
+
 def test_rows_must_have_the_streams_width(api):
     values = noise(400, dimensions=3)
     values[300:, 2] += 6

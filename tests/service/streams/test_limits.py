@@ -1,12 +1,17 @@
 import gzip
+import json
+import socket
+from contextlib import ExitStack
 
 import pytest
+from websockets.sync.client import connect
 
 from service.problems import Problem
 from service.streams.batch import Batch
 from tests.support.redis_server import RedisServer
 from tests.support.series import levels, ok, path, send, status, stored_alarms
 from tests.support.server import Server
+from tests.support.waiting import eventually
 
 
 @pytest.fixture(scope="module")
@@ -23,6 +28,34 @@ def test_body_size_however_the_body_comes(api, route):
     assert "MAX_BODY_BYTES" in ok(api.post(route, content=body), 413)["detail"]
     ok(api.post(route, content=iter([body[:60_000], body[60_000:]])), 413)
     ok(api.post(route, content=gzip.compress(body), headers={"Content-Encoding": "gzip"}), 413)
+
+
+def test_large_bodies_that_arrive_slowly_cannot_fill_the_memory(server):
+    def begin(stack):
+        connection = stack.enter_context(socket.create_connection(("127.0.0.1", server.port), timeout=60))
+        head = f"POST {path('slow', 'observations')} HTTP/1.1\r\nHost: localhost\r\nTransfer-Encoding: chunked\r\n"
+        connection.sendall(f"{head}Expect: 100-continue\r\n\r\n".encode())
+        connection.recv(1000)
+        connection.sendall(b"1\r\n[\r\n")
+        send(server.api, "small", [1])
+        connection.sendall(b"%x\r\n%s\r\n" % (90_000, b" " * 90_000))
+
+    def large():
+        return server.api.post(path("large", "observations"), content=b"[1" + b" " * 90_000 + b"]").status_code
+
+    with ExitStack() as stack:
+        for _ in range(4):
+            begin(stack)
+        eventually(lambda: large() == 503)
+        send(server.api, "small", [1])
+    eventually(lambda: large() == 200)
+
+
+def test_a_socket_waits_where_a_request_would_be_refused(server):
+    with connect(server.ws_url + path("patient", "ws"), max_queue=None, proxy=None) as connection:
+        for _ in range(100):
+            connection.send("1.5")
+        assert [json.loads(connection.recv(60)).get("next_index") for _ in range(100)] == list(range(1, 101))
 
 
 def test_batch_length(api):

@@ -89,6 +89,11 @@ def test_an_unknown_stream_is_404(api, method, action):
     assert "nobody" in ok(api.request(method, path("nobody", action)), 404)["detail"]
 
 
+def test_settings_without_a_content_type_say_what_is_missing(api):
+    response = api.put(path("curl"), content="{}", headers={"Content-Type": "application/x-www-form-urlencoded"})
+    assert "Content-Type: application/json" in ok(response, 415)["detail"]
+
+
 def test_deleting_leaves_nothing_of_a_stream(serve, redis_server):
     api = serve().api
     (old,) = send(api, "gone", STEP, key="k", timestamps=[1] * 600)["alarms"]
