@@ -70,15 +70,15 @@ class Dispatcher:
             self._start_lane(webhook.decode())
 
     async def run(self) -> None:
-        try:
-            while True:
-                self._sweep_now.clear()
-                await persist("The delivery of webhooks", self._sweep)
-                await wait_for(self._sweep_now, _SWEEP_SECONDS)
-        finally:
-            lanes = list(self._lanes.values())
-            await cancel(list(self._tasks))
-            await asyncio.gather(*(lane.close() for lane in lanes))
+        while True:
+            self._sweep_now.clear()
+            await persist("The delivery of webhooks", self._sweep)
+            await wait_for(self._sweep_now, _SWEEP_SECONDS)
+
+    async def aclose(self) -> None:
+        lanes = list(self._lanes.values())
+        await cancel(list(self._tasks))
+        await asyncio.gather(*(lane.close() for lane in lanes))
 
     async def _sweep(self) -> None:
         for subscription in await self.subscriptions.all():

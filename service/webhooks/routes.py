@@ -1,7 +1,7 @@
 import asyncio
 import secrets
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import aclosing, asynccontextmanager
 from datetime import UTC, datetime
 from typing import Annotated
 
@@ -26,8 +26,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     dispatcher = app.state.webhooks = Dispatcher(redis, settings)
     if settings.config:  # A replica without a file has no opinion on the webhooks of one that has.
         await apply_webhooks(dispatcher, app.state.configured_webhooks)
-    # The listener ends first, so that it starts no lane after the dispatcher has closed its own.
-    async with running(dispatcher.run()), running(listen(redis, WAKE_CHANNEL, dispatcher.wake)):
+    async with aclosing(dispatcher), running(dispatcher.run(), listen(redis, WAKE_CHANNEL, dispatcher.wake)):
         yield
 
 

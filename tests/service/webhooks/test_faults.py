@@ -1,3 +1,5 @@
+import threading
+
 import numpy as np
 from standardwebhooks import Webhook
 
@@ -62,6 +64,18 @@ def test_a_delivery_cut_off_by_a_kill_is_sent_again_under_its_id(spawn, serve, r
     hook.api = serve().api
     hook.wait("delivered")
     assert receiver.ids() == [event, event]
+
+
+def test_a_server_that_stops_awaits_the_answer_to_a_request_in_flight(serve, redis_server, receive, monkeypatch):
+    monkeypatch.setattr("service.webhooks.lane._GRACE_SECONDS", 50)
+    server, receiver = serve(webhook_timeout=200), receive()
+    receiver.answer = receiver.hang
+    hook = Hook(server.api, receiver.url)
+    emit(redis_server.client)
+    receiver.wait()
+    threading.Timer(1, receiver.released.set).start()
+    server.stop()
+    assert redis_server.client.zcard(f"driftwire:{{webhooks}}:{hook.id}:delivered") == 1
 
 
 def test_an_answer_that_comes_while_redis_is_down_is_recorded_afterwards(serve, redis_server, receive):
