@@ -190,9 +190,16 @@ class Contrastive(WindowDetector):
         state = (self._taus, self._thetas, self.options["reference"], self._progress)
         return _follow(*state, psi, trusts, threshold, statistics)
 
+    def _begin(self, point: np.ndarray) -> None:
+        super()._begin(point)
+        seen = 0 if self._ranked else int(self._progress[SEEN])
+        for tau in range(max(seen - self._capacity, 1), seen):
+            candidates.admit(self._taus, tau)
+
     def _restart(self) -> None:
         super()._restart()
         self._taus[:] = candidates.EMPTY
+        self._thetas[:] = 0.0
 
     def _arrays(self) -> dict[str, np.ndarray]:
         return super()._arrays() | {"taus": self._taus, "thetas": self._thetas}

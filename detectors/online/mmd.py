@@ -26,7 +26,7 @@ class MmdOptions(SimilarityOptions, total=False):
 
 
 class _Sums(NamedTuple):
-    """Sums of the kernel over pairs of points. None is found by subtraction, so rounding errors do not pile up."""
+    """For each bandwidth, sums of the kernel over pairs. None comes by subtraction, so rounding does not pile up."""
 
     latest: np.ndarray  # [n]: among the last n + 1 points.
     references: np.ndarray  # A ring by time: among the `reference` points that ended then.
@@ -34,12 +34,21 @@ class _Sums(NamedTuple):
 
 
 @kernel
-def _kernel_variance(series: np.ndarray, end: int, count: int) -> float:
+def _halve_bandwidth(kernels: np.ndarray) -> None:
+    for i in range(len(kernels)):
+        square = kernels[i] * kernels[i]
+        kernels[i] = square * square
+
+
+@kernel
+def _kernel_variance(series: np.ndarray, end: int, count: int, halved: int) -> float:
     """The unbiased variance of the doubly centred kernel, on the `count` points before column `end`."""
     row, margins = np.empty(count), np.zeros(count)
     total = squares = margin_squares = 0.0
     for i in range(1, count):
         similarities(series, end - count + i, row[:i])
+        if halved:
+            _halve_bandwidth(row[:i])
         margin = 0.0
         for j in range(i):
             margins[j] += row[j]
@@ -51,6 +60,15 @@ def _kernel_variance(series: np.ndarray, end: int, count: int) -> float:
         margin_squares += margins[i] ** 2
     centred = squares - 2.0 * margin_squares / (count - 2) + total**2 / ((count - 1) * (count - 2))
     return max(centred / (count * (count - 3)), LEAST_VARIANCE)
+
+
+@kernel
+def _extend(latest: np.ndarray, kernels: np.ndarray) -> None:
+    """Move the sums on by one point, from its `kernels` with the points before it."""
+    added = shorter = 0.0
+    for n in range(1, len(kernels) + 1):
+        added += kernels[len(kernels) - n]
+        latest[n], shorter = shorter + added, latest[n]
 
 
 @kernel
@@ -66,7 +84,7 @@ def _follow(
     statistics: np.ndarray,
 ) -> int:
     latest, references, summed = sums
-    capacity = len(latest)
+    (bandwidths, capacity), ring = latest.shape, references.shape[1]
     kernels = np.empty(capacity)
     for row in range(len(trusts)):
         statistics[row] = 0.0
@@ -77,25 +95,26 @@ def _follow(
         for time in range(max(summed[0], oldest), seen):
             reach = time - oldest
             similarities(series, end - seen + time, kernels[:reach])
-            added, shorter, latest[0] = 0.0, 0.0, 0.0
-            for n in range(1, reach + 1):
-                added += kernels[reach - n]
-                latest[n], shorter = shorter + added, latest[n]
-            references[time % len(references)] = latest[min(reach, reference - 1)]
+            for k in range(bandwidths):
+                if k:
+                    _halve_bandwidth(kernels[:reach])
+                _extend(latest[k], kernels[:reach])
+                references[k, time % ring] = latest[k, min(reach, reference - 1)]
         summed[0] = seen
-        if seen >= min(1.5 * spread[POINTS_KNOWN], spread[POINTS_KNOWN] + capacity):
-            spread[VARIANCE], spread[POINTS_KNOWN] = _kernel_variance(series, end, seen - oldest), seen
 
         best = 0.0
-        for n in windows:
-            m = min(seen - n, reference)
-            if m >= min(n, reference):
-                test, before = latest[n - 1], references[(seen - 1 - n) % len(references)]
-                a, b, c = 2.0 / (n * (n - 1)), 2.0 / (m * (m - 1)), 2.0 / (n * m)
-                discrepancy = a * test + b * before - c * (latest[n + m - 1] - test - before)
-                score = discrepancy / math.sqrt(spread[VARIANCE] * (a + b + 2.0 * c))
-                if score > best:
-                    best, progress[BEST_LAG] = score, n
+        for k in range(bandwidths):
+            if seen >= min(1.5 * spread[k, POINTS_KNOWN], spread[k, POINTS_KNOWN] + capacity):
+                spread[k, VARIANCE], spread[k, POINTS_KNOWN] = _kernel_variance(series, end, seen - oldest, k), seen
+            for n in windows:
+                m = min(seen - n, reference)
+                if m >= min(n, reference):
+                    test, before = latest[k, n - 1], references[k, (seen - 1 - n) % ring]
+                    a, b, c = 2.0 / (n * (n - 1)), 2.0 / (m * (m - 1)), 2.0 / (n * m)
+                    discrepancy = a * test + b * before - c * (latest[k, n + m - 1] - test - before)
+                    score = discrepancy / math.sqrt(spread[k, VARIANCE] * (a + b + 2.0 * c))
+                    if score > best:
+                        best, progress[BEST_LAG] = score, n
         statistics[row] = trusts[row] * best
         if statistics[row] > threshold:
             return row
@@ -108,12 +127,14 @@ class Mmd(SimilarityDetector):
     method = "mmd"
     Options = MmdOptions
     shortest_window = 4
-    bandwidth_share = 0.7
+    bandwidth_share = 0.85
 
     def __init__(self, dimensions: int = 1, **options: Unpack[MmdOptions]) -> None:
         super().__init__(dimensions, options)
-        self._sums = _Sums(np.zeros(self._capacity), np.zeros(self.options["window"] + 1), self._summed)
-        self._spread = np.zeros(2)
+        # The automatic bandwidth sees a shift or a widening, and half of it a narrowing or a tighter correlation.
+        count = 1 if self.options["bandwidth"] else 2
+        latest, references = np.zeros((count, self._capacity)), np.zeros((count, self.options["window"] + 1))
+        self._sums, self._spread = _Sums(latest, references, self._summed), np.zeros((count, 2))
 
     @property
     def _capacity(self) -> int:
@@ -121,7 +142,7 @@ class Mmd(SimilarityDetector):
 
     @property
     def tick_cost(self) -> float:
-        return (self._capacity * (5 + 0.3 * self.dimensions) + 300 * self.dimensions) * 1e-9
+        return (self._capacity * (6 + 0.3 * self.dimensions) + 300 * self.dimensions) * 1e-9
 
     def _follow(self, series: np.ndarray, trusts: np.ndarray, threshold: float, statistics: np.ndarray) -> int:
         state = (self._sums, self._spread, self._windows, self.options["reference"], self._progress)
@@ -136,5 +157,6 @@ class Mmd(SimilarityDetector):
 
     def _resume(self, notes: dict[str, Any]) -> None:
         super()._resume(notes)
-        variance, known = self._spread
-        require(known == 0 or (0 < known <= self._progress[SEEN] and LEAST_VARIANCE <= variance < math.inf), "variance")
+        variance, known = self._spread.T
+        possible = (known > 0) & (known <= self._progress[SEEN]) & (variance >= LEAST_VARIANCE) & np.isfinite(variance)
+        require((known == 0) | possible, "variance")

@@ -17,6 +17,9 @@ RESEMBLANCE = 0.7
 
 def best_split(rows: np.ndarray, lag: int) -> int:
     """The number of `rows` of counts before the change: the likelihood ratio's choice, near the suspected lag."""
+    # The cells that did not move would only add noise, so they are pooled.
+    moved = np.isin(np.arange(rows.shape[1]), moved_cells(rows[:-lag].sum(axis=0), rows[-lag:].sum(axis=0)))
+    rows = np.column_stack([rows[:, moved], rows[:, ~moved].sum(axis=1)])
     splits = np.arange(max(len(rows) - 2 * lag - 16, 1), len(rows))
     sums = rows.cumsum(axis=0)
     before = sums[splits - 1]

@@ -78,9 +78,9 @@ def _of_blocks(tally: Any, j: int, clear: float) -> float:
         if variance > LEAST_VARIANCE and variance**2 > FEWEST_BLOCKS * squared_variances > 0.0:
             ratio, error = squares / variance, math.sqrt(2.0 * squared_variances + variance) / variance
             if ratio > 1.0 + clear * error:
-                largest = max(largest, ratio * (1.0 + 1.5 * error))
-            beyond_chance = shorter > 0.0 and ratio > max(shorter, 1.0) * (1.0 + error) and largest > 1.0
-            growth, shorter = min(ratio / max(shorter, 1.0), 4.0) ** 0.75 if beyond_chance else 1.0, ratio
+                largest = max(largest, ratio * (1.0 + error))
+            rise = ratio / max(shorter, 1.0) if shorter > 0.0 and largest > 1.0 else 1.0
+            growth, shorter = min(max(rise / 1.5, 1.0), 2.5), ratio
     return largest * growth
 
 
