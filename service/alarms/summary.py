@@ -57,8 +57,12 @@ def _magnitude(number: float) -> int:
 
 
 def _shares(before: dict[Any, float], after: dict[Any, float], columns: Sequence[str] | None) -> str:
-    # Of two labels that trade places, the one that gained is the news.
-    label = max(before | after, key=lambda key: (round(abs(gain := after.get(key, 0) - before.get(key, 0)), 2), gain))
+    # The label that did most to give the change away: its term of the χ² distance, which favours a rare one that grew.
+    def surprise(key: Any) -> float:
+        was = before.get(key, 0)
+        return (after.get(key, 0) - was) ** 2 / max(was, 0.01)
+
+    label = max(before | after, key=surprise)
     old, new = before.get(label, 0), after.get(label, 0)
     shown = columns[int(label)] if columns else label
     return f"the share of {shown} {'rose' if new > old else 'fell'} from {_percent(old)} to {_percent(new)}"

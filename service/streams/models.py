@@ -95,7 +95,9 @@ class StreamStatus(StreamSettings):
     suppressed_count: int = Field(description="Alarms left out by `direction`, `min_change` or `cooldown`.")
     muted_until: datetime | None
     problem: str | None = Field(description="Why the stream cannot take observations, if its state is damaged.")
-    sparkline: list[float | None] | None = Field(None, description="The first dimension's newest values, if asked for.")
+    sparkline: list[float | str | None] | None = Field(
+        None, description="The newest labels or values (of dimension 0), if asked."
+    )
 
 
 class StreamCounts(BaseModel):

@@ -8,7 +8,7 @@ from typing import Annotated
 from fastapi import APIRouter, Body, FastAPI, Query, Request, Response
 
 from detectors.online.registry import warm_up
-from service import times
+from service import tasks, times
 from service.durations import microseconds
 from service.responses import json_response
 from service.streams import calibration, control, ingest
@@ -34,8 +34,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     try:
         yield
     finally:
-        sweeper.cancel()
-        await asyncio.wait([sweeper])
+        await tasks.cancel(sweeper)
         await app.state.streams.close()
         await context.close()
 

@@ -7,6 +7,7 @@ labels:  a line of JSON, [time, statistic, threshold, label]
 import struct
 import zlib
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
@@ -95,6 +96,19 @@ def decode_rows(head: Head, entries: Sequence[Any], tail: bytes | None) -> Rows:
         np.concatenate(statistics),
         np.concatenate(thresholds),
     )
+
+
+def last_values(head: Head, data: bytes, most: int) -> list[Any]:
+    """The newest labels, or values of the first dimension, in rows whose oldest may be cut."""
+    if not head.reading.takes_labels:
+        row = row_type(head.dimensions)
+        length = min(len(data) // row.itemsize, most) * row.itemsize
+        return list(np.frombuffer(data[len(data) - length :], row)["values"][:, 0].tolist())
+    labels = []
+    with suppress(ValueError):
+        for line in data.splitlines()[::-1][:most]:
+            labels.append(_LABEL_ROWS.decode(line)[-1])
+    return labels[::-1]
 
 
 def _chunk(entry: Any) -> Chunk | None:

@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from detectors.online import thresholds
+from service import tasks
 from service.children import Children
 from service.storage import keys
 from service.storage.connection import UNAVAILABLE, Client
@@ -37,8 +38,7 @@ class Simulations:
 
     async def stop(self) -> None:
         if self._running:
-            self._running.cancel()
-            await asyncio.wait([self._running])
+            await tasks.cancel(self._running)
 
     async def _simulate_once(self, key: str, options: dict[str, Any], dimensions: int) -> None:
         lock = f"{key}:lock"

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import msgspec
-import numpy as np
 
 from service import times
 from service.problems import Problem
@@ -18,7 +17,7 @@ from service.storage.scripts import GroupedScript, PartFailed
 from service.streams import catalog
 from service.streams.definition import StreamSettings
 from service.streams.head import Damaged, Head, State, decode_head
-from service.streams.rows import row_type
+from service.streams.rows import kind_of, last_values
 from service.streams.store import decode_settings, lua
 from service.times import optional_time
 
@@ -154,10 +153,10 @@ def _document(name: str, head: Head, settings: StreamSettings, problem: str | No
     }
 
 
-def _sparkline(head: Head, recent: bytes) -> list[float]:
-    if head.reading.takes_labels:
-        return []
-    row = row_type(head.dimensions)
-    # The oldest row may be cut, so they are counted from the end.
-    count = min(len(recent) // row.itemsize, SPARKLINE_LENGTH)
-    return list(np.frombuffer(recent[len(recent) - count * row.itemsize :], row)["values"][:, 0].tolist())
+def _sparkline(head: Head, pieces: list[tuple[bytes, bytes]]) -> list[Any]:
+    values: list[Any] = []
+    for kind, data in pieces:
+        if kind not in (b"", kind_of(head)):
+            break
+        values[:0] = last_values(head, data, SPARKLINE_LENGTH - len(values))
+    return values

@@ -47,6 +47,13 @@ def test_direction_and_least_change(raised, policy, admitted):
         (OPPOSED, ["flow", "heat"], "pump: flow rose from 0.00 to 1.00; heat changed too"),
         (ERRORS, None, "pump: the share of 500 rose from 1.0% to 30%"),
         (
+            alarm(
+                Regime(shares={"a": 0.84, "b": 0.15, "c": 0.01}), Regime(shares={"a": 0.3, "b": 0.5, "c": 0.2}), "shape"
+            ),
+            None,
+            "pump: the share of c rose from 1.0% to 20%",
+        ),
+        (
             alarm(Regime((1e9,), (1.0,)), Regime((1e9 + 5,), (1.0,))),
             None,
             "pump rose from 1,000,000,000 to 1,000,000,005",

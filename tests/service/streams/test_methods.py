@@ -66,6 +66,9 @@ def test_labels(api):
     assert (reply["missing"], alarm["before"]["shares"].get("503", 0)) == (1, 0)
     assert alarm["summary"].startswith("codes: the share of 503 rose from 0% to ")
     assert status(api, "codes")["last_value"] == "200"
+    send(api, "codes", ["new"])
+    (listed,) = ok(api.get("/v1/streams", params={"prefix": "codes", "sparkline": True}))["items"]
+    assert listed["sparkline"] == [*CODES[-59:], "new"]
     assert {"200", "404", 503} <= set(history(api, "codes", points=20)["values"])
     for bad in (1.5, ["a"], "x" * 201):
         assert ok(api.post(path("codes", "observations"), json=["a", bad]), 422)["field"] == "values[1]"
