@@ -107,3 +107,14 @@ def test_no_alarm_is_lost_to_failing_receivers_and_kills():
     result = delivery_faults.run(alarms=40, kills=1, seed=1)
     assert result.alarms >= 40 and result.requests > 2 * result.alarms
     assert (result.lost, result.under_another_id) == (0, 0)
+
+
+def test_an_event_stays_in_its_outbox_until_the_replicas_have_its_delivery(serve, redis_server, receive):
+    """This Redis has no replica, so they never do. The delivery itself need not wait."""
+    first, receiver, redis = serve(), receive(), redis_server.client
+    Hook(first.api, receiver.url)
+    first.stop()
+    serve(wait_replicas=1, wait_replicas_timeout=0.01)
+    event = emit(redis)
+    eventually(lambda: redis.info("commandstats").get("cmdstat_wait", {}).get("calls", 0) >= 3)
+    assert receiver.wait() and receiver.ids() == [event] and not relayed(redis)
