@@ -182,7 +182,7 @@ class Contrastive(WindowDetector):
     def tick_cost(self) -> float:
         size, slots = self._feature_count, self.options["candidates"]
         points = self.options["reference"] + max(50, slots / 2)
-        return float(slots * (3 + 0.05 * size) * (points * (3.5 + 0.06 * size**2) + 0.15 * size**3) * 1e-9)
+        return float(slots * 3 * (points * (3.5 + 0.05 * size**2) + 0.15 * size**3) * 1e-9)
 
     def _follow(self, series: np.ndarray, trusts: np.ndarray, threshold: float, statistics: np.ndarray) -> int:
         features = bases.features(series.T, "hermite", self.options["degree"], standard=True)

@@ -116,11 +116,11 @@ class Kl(SimilarityDetector):
 
     @property
     def tick_cost(self) -> float:
-        window = self.options["window"]
-        # More dimensions, or a narrow kernel, leave more kernels in use.
-        in_use = window if self.options["bandwidth"] else min(window, 6 * self.dimensions)
-        solving = 2000 + 4 * window**2 + 0.5 * in_use**2 * (window + in_use)
-        return float(solving + self._capacity * (3 + 0.3 * self.dimensions) + 300 * self.dimensions) * 1e-9
+        # A narrow kernel leaves more of the centres in use.
+        solving = (
+            3000 + (12 * min(self.dimensions, 8) if self.options["bandwidth"] else 6) * self.options["window"] ** 2
+        )
+        return float(solving + self._capacity * (3 + 0.3 * self.dimensions) + 400 * self.dimensions) * 1e-9
 
     def _follow(self, series: np.ndarray, trusts: np.ndarray, threshold: float, statistics: np.ndarray) -> int:
         state = (self._sums, self._alphas, self._windows, self.options["reference"], self._progress)

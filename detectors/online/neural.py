@@ -64,7 +64,7 @@ class Neural(WindowDetector):
     @property
     def tick_cost(self) -> float:
         points = self.options["candidates"] * (self.options["reference"] + candidates.HORIZON / 2)
-        step = sum(55_000 + points * out * (2.0 + 0.08 * into) for into, out in pairwise(self._widths))
+        step = sum(40_000 + points * out * (3.0 + 0.06 * into) for into, out in pairwise(self._widths))
         return float(150_000 + (self.options["steps"] + 0.4) * step) * 1e-9
 
     def _follow(self, series: np.ndarray, trusts: np.ndarray, threshold: float, statistics: np.ndarray) -> int:

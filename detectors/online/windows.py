@@ -13,7 +13,7 @@ from detectors.online.state import require
 
 SEEN, BEST_LAG, BEGUN = range(3)
 FARTHEST = 1e6  # In a method's own units. High powers must stay finite, also in single precision.
-SLOWEST = 2.5e-3  # Seconds for a tick. Beyond it a threshold would take minutes to simulate.
+SLOWEST, SLOWEST_SIMULATED = 25e-3, 2.5e-3  # Seconds for a tick. The second keeps a simulation under a minute.
 
 
 class WindowDetector(JointDetector):
@@ -25,10 +25,11 @@ class WindowDetector(JointDetector):
 
     def __init__(self, dimensions: int, options: Mapping[str, Any]) -> None:
         super().__init__(dimensions, options)
-        if self.tick_cost > SLOWEST:
+        if self.tick_cost > (SLOWEST if self.options["threshold"] else SLOWEST_SIMULATED):
             raise InputError(
                 f"these options would take {self.tick_cost * 1e3:.1f} ms for each observation, and the limit is "
-                f"{SLOWEST * 1e3} ms: make the model, the reference or the number of candidates smaller"
+                f"{SLOWEST_SIMULATED * 1e3:g} ms with arl, or {SLOWEST * 1e3:g} ms with a threshold (which calibration "
+                "can find): make the model, the reference or the number of candidates smaller"
             )
         self._history = np.zeros((self.dimensions, self._capacity))
         self._origin, self._scale = np.zeros(self.dimensions), np.ones(self.dimensions)

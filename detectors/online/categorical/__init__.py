@@ -1,5 +1,6 @@
 """`categorical`: a change in the shares of labels, from a stream of single labels or of rows of counts."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, Unpack
 
 import numpy as np
@@ -59,7 +60,9 @@ class Categorical(Detector):
         self._tallies = np.zeros(1, TALLY)
         self._labels, self._regimes = Labels(), account.Regimes()
         # Rings by the regime's count of observations: label codes or rows, and their indices.
-        self._kept = np.zeros(KEPT, np.uint16) if self.takes_labels else np.zeros((KEPT, self.dimensions), np.float32)
+        self._kept: np.ndarray = (
+            np.zeros(KEPT, np.uint16) if self.takes_labels else np.zeros((KEPT, self.dimensions), np.float32)
+        )
         self._indices = np.zeros(KEPT, np.int64)
         self._restart()
 
@@ -103,6 +106,7 @@ class Categorical(Detector):
     def _advance(self, observations: Any, threshold: float, statistics: np.ndarray) -> tuple[int, bool]:
         """Apply `observations` up to the first alarm. Says how many that were, and whether there was one."""
         seen, saved_labels = self._seen, self._labels.copy() if len(observations) > 1 else None
+        scan: Callable[..., int]
         if self.takes_labels:
             observed = self._labels.encode(observations)
             places = np.flatnonzero(observed != MISSING)
