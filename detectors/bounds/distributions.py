@@ -34,7 +34,7 @@ class Uniform(Options):
 
     @model_validator(mode="after")
     def _has_width(self) -> Self:
-        if self.high <= self.low:
+        if self.high - self.low < 1e-15:
             raise ValueError("high must be above low")
         return self
 

@@ -39,7 +39,10 @@ def _integrate(pair: NamedPair) -> float:
     if isinstance(pair.before, Discrete) != isinstance(pair.after, Discrete):
         return math.log(2)
     laws = pair.before.law(), pair.after.law()
-    edges = np.unique(np.concatenate([law.ppf(_LEVELS) for law in laws]))
+    if isinstance(pair.before, Discrete):
+        edges = np.unique([np.round(np.linspace(*law.ppf(_LEVELS[[0, -1]]), len(_LEVELS))) for law in laws])
+    else:
+        edges = np.unique([law.ppf(_LEVELS) for law in laws])
     p, q = (np.maximum(np.diff(law.cdf(edges), prepend=0, append=1), 0) for law in laws)
     return _clip(float(p @ _log_odds(p, q) + q @ _log_odds(q, p)) / 2)
 

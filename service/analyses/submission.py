@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from fastapi import Request
 from starlette.requests import ClientDisconnect
-from starlette.types import Message
+from starlette.types import Message, Receive
 
 from service.analyses.dispatcher import Dispatcher
 from service.analyses.job import Job
@@ -49,17 +49,11 @@ class Intake:
             return message
 
         try:
-            body = await read_body(request.scope, receive, settings.max_upload_bytes)
-            job, data = await _settle_source(request, job, body)
+            job, data = await _settle_source(request, job, await _read(request, receive, settings.max_upload_bytes))
+            if len(data) > settings.max_upload_bytes:
+                raise _too_large("history", settings.max_upload_bytes, "stream", " Choose a part with start and end.")
             hold(max(len(data) - held, 0))
             id = await self.store.create(job, data)
-        except ClientDisconnect:
-            raise Problem(400, "The upload broke off.", "body") from None
-        except Problem as problem:
-            if problem.status != 413:
-                raise
-            detail = f"The body is larger than {settings.max_upload_bytes:,} bytes (DRIFTWIRE_MAX_UPLOAD_BYTES)."
-            raise Problem(413, detail, "body") from None
         finally:
             self._held_bytes -= held
         self._dispatcher.wake()
@@ -71,9 +65,24 @@ class Intake:
         while True:
             record = await self.store.read(id)
             waited = time.monotonic() - started
-            if record.status != "running" or waited >= seconds or request.app.state.stopping.is_set():
+            if record.status != "running" or waited >= seconds:
+                return record
+            if request.app.state.stopping.is_set() or await request.is_disconnected():
                 return record
             await asyncio.sleep(min(0.003 + waited / 10, _LONGEST_POLL_SECONDS, seconds - waited))
+
+
+async def _read(request: Request, receive: Receive, limit: int) -> bytes:
+    try:
+        return await read_body(request.scope, receive, limit)
+    except ClientDisconnect:
+        raise Problem(400, "The upload broke off.", "body") from None
+    except Problem as problem:
+        raise _too_large("body", limit, "body") if problem.status == 413 else problem from None
+
+
+def _too_large(what: str, limit: int, field: str, advice: str = "") -> Problem:
+    return Problem(413, f"The {what} is larger than {limit:,} bytes (DRIFTWIRE_MAX_UPLOAD_BYTES).{advice}", field)
 
 
 async def _settle_source(request: Request, job: Job, body: bytes) -> tuple[Job, bytes]:

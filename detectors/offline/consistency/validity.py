@@ -16,7 +16,7 @@ _FINEST_LATTICE = 0.01
 def objections(reference: np.ndarray, batch: np.ndarray) -> list[str]:
     """A sentence for each condition of the theory that the data do not meet."""
     n, k = len(reference), len(batch)
-    if reference.min() == reference.max():
+    if not reference.std():
         return ["The reference is constant, so removing values from it says nothing."]
     found = []
     distinct = np.unique(reference)
@@ -38,7 +38,7 @@ def objections(reference: np.ndarray, batch: np.ndarray) -> list[str]:
 def dependence_warning(reference: np.ndarray) -> str | None:
     """Both the paper's test and the permutation test assume independent observations."""
     centred = reference - reference.mean()
-    if not centred.any():
+    if not centred @ centred:
         return None
     correlation = float(centred[1:] @ centred[:-1] / (centred @ centred))
     if correlation < max(0.1, 3.5 / math.sqrt(len(reference))):

@@ -55,6 +55,8 @@ def test_the_extremes():
     assert jensen_shannon(named("normal"), named("normal")).value == 0
     assert jensen_shannon(named("normal"), named("normal", mean=1e9, std=1e-3)).value == pytest.approx(math.log(2))
     assert jensen_shannon(named("normal", mean=4), named("poisson", mean=4)).value == pytest.approx(math.log(2))
+    large = jensen_shannon(named("poisson", mean=1e8), named("poisson", mean=1e8 + 2e4))
+    assert large.value == pytest.approx(jensen_shannon(named("normal"), named("normal", mean=2)).value, rel=1e-3)
     assert jensen_shannon(range(50), range(100, 300)).value == pytest.approx(math.log(2), abs=0.03)
 
 

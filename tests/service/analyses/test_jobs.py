@@ -9,6 +9,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from tests.support.redis_cluster import RedisCluster
 from tests.support.waiting import eventually
 
 SMALL = {"reference": [1, 2, 3, 4], "batch": [2, 3], "resamples": 99}
@@ -81,6 +82,8 @@ def test_uploads_and_open_jobs_are_bounded(serve, redis_server):
     for content in ("1\n" * 2001, iter([b"1\n" * 1500] * 2)):
         response = api.post("/v1/analyses/preview?wait=0", content=content)
         assert (response.status_code, "MAX_UPLOAD_BYTES" in response.text) == (413, True)
+    api.post("/v1/streams/long/observations", json=[1.0] * 300).raise_for_status()
+    assert api.post("/v1/analyses/preview?wait=0", json={"stream": "long"}).status_code == 413
     assert [api.post("/v1/analyses/preview?wait=0", content="1\n" * 1500).status_code for _ in range(2)] == [202, 429]
     addresses = [start(api), start(api)]
     refused = api.post("/v1/analyses/consistency?wait=0", json=SMALL)
@@ -90,14 +93,21 @@ def test_uploads_and_open_jobs_are_bounded(serve, redis_server):
     start(api)
 
 
-def test_results_are_bounded_and_expire(serve, redis_server):
-    api = serve(analysis_processes=1, max_kept_results=2, max_result_bytes=2000, max_kept_result_bytes=2000).api
+@pytest.fixture
+def cluster():
+    with RedisCluster() as nodes:
+        yield nodes
+
+
+def test_results_on_a_cluster_are_bounded_and_expire(cluster, serve):
+    limits = {"max_kept_results": 2, "max_result_bytes": 2000, "max_kept_result_bytes": 2000}
+    api = serve(redis_url=cluster.url, analysis_processes=1, **limits).api
     addresses = [start(api)]
     finished(api, addresses[0])
     for _ in range(2):
         addresses.append(f"/v1/analyses/{api.post('/v1/analyses/consistency?wait=110', json=SMALL).json()['id']}")
     assert [api.get(address).status_code for address in addresses] == [404, 200, 200]
-    assert 0 < redis_server.client.ttl(RECORDS + addresses[2].rpartition("/")[2]) <= 86_400
+    assert 0 < cluster.client.ttl(RECORDS + addresses[2].rpartition("/")[2]) <= 86_400
     assert api.post("/v1/analyses/preview?wait=110", json={"values": [1] * 230}).status_code == 200
     assert api.get(addresses[2]).status_code == 404
     response = api.post("/v1/analyses/preview?wait=110", json={"values": [1] * 500})
@@ -126,6 +136,16 @@ def test_a_job_that_keeps_ending_its_process_fails(serve, monkeypatch):
         spared.add(child)
         child.kill()
     assert "ended 3 times" in finished(api, address)["error"]["detail"]
+
+
+def test_an_idle_worker_ends_its_children_and_starts_again(serve, monkeypatch):
+    monkeypatch.setattr("service.analyses.dispatcher._IDLE_SECONDS", 0.2)
+    monkeypatch.setattr("service.analyses.dispatcher._LOOK_SECONDS", 0.05)
+    api, others = serve().api, children()
+    assert finished(api, start(api))["status"] == "done"
+    eventually(lambda: children() <= others)
+    start(api)
+    eventually(lambda: children() - others)
 
 
 def test_a_job_outlives_its_server_and_a_worker_finishes_it(spawn, serve, redis_server):
