@@ -7,6 +7,7 @@ Curves of the methods not named are kept. Run it after any change to a statistic
 
 import argparse
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -42,16 +43,22 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("methods", nargs="*", default=list(METHODS))
     parser.add_argument("--seconds", type=float, default=60.0, help="roughly the time for a method's defaults")
+    parser.add_argument("--matching", default="", help="only the curves whose name matches this regular expression")
     arguments = parser.parse_args()
-    for method in arguments.methods:
-        curves = {}
-        for options, dimensions, share in configurations(method):
-            name = create(options, dimensions)._null_key()
-            curves[name] = thresholds.simulate(options, dimensions, share * arguments.seconds)
-            print(f"{name}: {thresholds.threshold_for(curves[name], 10_000):.3f} at arl 10,000", flush=True)
-        kept = {name: curve for name, curve in json.loads(TABLE.read_text()).items() if name.split()[0] != method}
-        lines = [f"{json.dumps(name)}: {json.dumps(curve)}" for name, curve in sorted((kept | curves).items())]
-        TABLE.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    listed = {
+        create(options, dimensions)._null_key(): (options, dimensions, share)
+        for method in arguments.methods
+        for options, dimensions, share in configurations(method)
+    }
+    for name, (options, dimensions, share) in listed.items():
+        if re.search(arguments.matching, name):
+            curve = thresholds.simulate(options, dimensions, share * arguments.seconds)
+            print(f"{name}: {thresholds.threshold_for(curve, 10_000):.3f} at arl 10,000", flush=True)
+            table = json.loads(TABLE.read_text()) | {name: curve}
+            kept = sorted(key for key in table if key in listed or key.split()[0] not in arguments.methods)
+            TABLE.write_text(
+                "{\n" + ",\n".join(f"{json.dumps(key)}: {json.dumps(table[key])}" for key in kept) + "\n}\n"
+            )
 
 
 if __name__ == "__main__":

@@ -65,10 +65,13 @@ def close_blocks(tally: Any, first_level: int) -> None:
 
 
 @kernel
-def _of_blocks(tally: Any, j: int, clear: float) -> float:
-    """Observed over expected variance in blocks. Where that still grows with their length, it is carried forward."""
+def _of_blocks(tally: Any, j: int, clear: float, largest: float) -> float:
+    """Observed over expected variance in blocks, where that exceeds what runs (`largest`) and shorter blocks showed.
+
+    If it still grows at the longest blocks that there are enough of, the growth is carried forward.
+    """
     sums = tally.block_sums
-    largest, shorter, growth = 1.0, 0.0, 1.0
+    shorter, growth = 0.0, 1.0
     for level in range(len(BLOCKS)):
         squares = variance = squared_variances = 0.0
         for stage in range(3):
@@ -77,10 +80,11 @@ def _of_blocks(tally: Any, j: int, clear: float) -> float:
             squared_variances += sums[stage, level, SQUARED_VARIANCES, j]
         if variance > LEAST_VARIANCE and variance**2 > FEWEST_BLOCKS * squared_variances > 0.0:
             ratio, error = squares / variance, math.sqrt(2.0 * squared_variances + variance) / variance
-            if ratio > 1.0 + clear * error:
-                largest = max(largest, ratio * (1.0 + error))
-            rise = ratio / max(shorter, 1.0) if shorter > 0.0 and largest > 1.0 else 1.0
-            growth, shorter = min(max(rise / 1.5, 1.0), 2.5), ratio
+            growth = 1.0
+            if ratio > max(1.0 + clear * error, largest * (1.0 + error)):
+                largest = ratio * (1.0 + error)
+                growth = min(max(ratio / max(shorter, 1.0) / 1.5, 1.0), 2.5) if shorter > 0.0 else 1.0
+            shorter = ratio
     return largest * growth
 
 
@@ -108,5 +112,5 @@ def estimate(tally: Any) -> float:
     dispersion = 1.0
     for j in range(tally.cells):
         if tally.total[j] > 0.0:
-            dispersion = max(dispersion, _of_blocks(tally, j, clear), _of_runs(tally, j, all_visits, clear))
+            dispersion = max(dispersion, _of_blocks(tally, j, clear, _of_runs(tally, j, all_visits, clear)))
     return dispersion

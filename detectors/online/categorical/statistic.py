@@ -238,8 +238,9 @@ def scan_counts(
             if settings.lam or _evidence(bound, freedom, best) > best:
                 evidence = _evidence(_divergence(tally, k, settings.lam) / dispersion_then, freedom, best)
             for j in range(tally.cells if 0.5 * bound - handicap > evidence else 0):
-                # A cell that holds most of the counts makes the smaller part of its own test, and is left to the rest.
-                if 2.0 * bounds[j] / dispersion_then - handicap > evidence:
+                # The other cells, pooled, add at most 2p/(1 − p) times the bound of a cell with the share p.
+                needed = (evidence + handicap) * dispersion_then
+                if bounds[j] * (tally.size + tally.total[j]) > needed * (tally.size - tally.total[j]):
                     evidence = max(evidence, _alone(tally, k, j, pair) / dispersion_then - handicap)
             if evidence > best:
                 best, tally.best_lag = evidence, lag

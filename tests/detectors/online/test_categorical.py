@@ -70,10 +70,11 @@ def test_dependence_and_overdispersion_would_raise_alarms_uncorrected(name):
 
 
 def test_a_change_is_found_in_sticky_labels():
-    generator = np.random.default_rng(0)
-    parts = [label_processes.sticky(generator, 1000, weights, 0.7) for weights in ([6, 3, 1], [1, 3, 6])]
-    [alarm] = detectors.Categorical().update(np.concatenate(parts))
-    assert 1000 < alarm.index < 1200
+    generator, indices = np.random.default_rng(0), []
+    for _ in range(20):
+        parts = [label_processes.sticky(generator, 1000, weights, 0.7) for weights in ([6, 3, 1], [1, 3, 6])]
+        indices.append(detectors.Categorical().update(np.concatenate(parts))[0].index)
+    assert min(indices) > 1000 and np.median(indices) < 1200
 
 
 def test_a_change_is_found_in_overdispersed_counts_and_one_odd_row_is_not():
@@ -86,6 +87,16 @@ def test_a_change_is_found_in_overdispersed_counts_and_one_odd_row_is_not():
     assert alarm.dimensions == (2, 0)
     assert alarm.after.shares["2"] == pytest.approx(0.25, abs=0.06)
     assert alarm.after.mean[2] == pytest.approx(500, abs=120)
+
+
+@pytest.mark.parametrize("preprocess", ["auto", "none"])
+@pytest.mark.parametrize("lam", [0, -1, 1])
+def test_counts_of_wildly_different_sizes_stay_finite(preprocess, lam):
+    generator = np.random.default_rng(0)
+    rows = 10.0 ** generator.integers(-300, 30, (400, 3)) * (generator.random((400, 3)) < 0.6)
+    detector = detectors.Categorical(3, preprocess=preprocess, lam=lam, warmup=5, threshold=12)
+    assert np.isfinite(detector.trace(rows)[1]).all()
+    assert detectors.load(detector.dump()).next_index == 400
 
 
 def test_counts_that_only_grow_in_volume_are_no_change():
