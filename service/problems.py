@@ -39,8 +39,9 @@ class Problem(Exception):
     ) -> None:
         super().__init__(detail)
         self.status = status
-        self.detail = detail
-        self.field = field
+        # These may quote a request, and JSON can spell text that UTF-8 cannot.
+        self.detail = detail.encode(errors="backslashreplace").decode()
+        self.field = field and field.encode(errors="backslashreplace").decode()
         self.headers = {**({"Retry-After": "1"} if status in (429, 503) else {}), **(headers or {})}
 
     def document(self) -> dict[str, Any]:

@@ -67,6 +67,13 @@ def _default_detector() -> dict[str, Any]:
     return dict(registry.check_options({}))
 
 
+def _check_labels(labels: dict[str, str], info: ValidationInfo) -> dict[str, str]:
+    # A stream may have more, from several rules.
+    if len(labels) > MAX_LABELS and info.context != "stored":
+        raise ValueError(f"there can be at most {MAX_LABELS}")
+    return labels
+
+
 def _duration_or_never(value: Any) -> str | float:
     return value if value == "never" else check_duration(value)
 
@@ -77,6 +84,7 @@ DurationOrNever = Annotated[
     WithJsonSchema({"anyOf": [*DURATION_SCHEMA["anyOf"], {"const": "never"}], "examples": ["10m"]}),
 ]
 _Name = Annotated[str, StringConstraints(min_length=1, max_length=200)]
+_Labels = Annotated[dict[_Name, Annotated[str, StringConstraints(max_length=1000)]], AfterValidator(_check_labels)]
 
 
 class StreamSettings(AlarmPolicy):
@@ -106,8 +114,8 @@ class StreamSettings(AlarmPolicy):
     dimension_names: list[_Name] | None = Field(
         None, min_length=1, max_length=MAX_DIMENSIONS, description="What an alarm's summary calls each dimension."
     )
-    labels: dict[_Name, Annotated[str, StringConstraints(max_length=1000)]] = Field(
-        {}, max_length=MAX_LABELS, description="For filtering streams, alarms and webhooks."
+    labels: _Labels = Field(
+        {}, json_schema_extra={"maxProperties": MAX_LABELS}, description="For filtering streams, alarms and webhooks."
     )
     silent_after: DurationOrNever | None = Field(
         None,

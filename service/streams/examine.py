@@ -43,7 +43,9 @@ async def examine(
         return Findings(rows, [], None)
 
     alarms = []
-    for alarm in found:
+    for number, alarm in enumerate(found, 1):
+        if number % 50 == 0:
+            await asyncio.sleep(0)
         index, change_index = head.origin + alarm.index, head.origin + alarm.change_index
         time = int(times[index - start])
         if not admits(stream, alarm, time):

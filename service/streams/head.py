@@ -1,9 +1,10 @@
 """The small part of a stream's state that every commit rewrites.
 
-It is stored as a MessagePack array, so the order of the fields is the stored format: add new ones at the end, with a
-default.
+It is stored as a checksum and a MessagePack array, so the order of the fields is the stored format: add new ones at the
+end, with a default.
 """
 
+import zlib
 from typing import Literal
 
 import msgspec
@@ -81,8 +82,17 @@ class Head(Struct, array_like=True):
         return self.muted_until is not None and self.muted_until > now
 
 
-encode_head = msgspec.msgpack.Encoder().encode
+_encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(Head).decode
+
+
+def _checksum(data: bytes) -> bytes:
+    return zlib.crc32(data).to_bytes(4)
+
+
+def encode_head(head: Head) -> bytes:
+    data = _encode(head)
+    return _checksum(data) + data
 
 
 def decode_head(stored_format: bytes | None, data: bytes | None) -> Head:
@@ -92,7 +102,6 @@ def decode_head(stored_format: bytes | None, data: bytes | None) -> Head:
             f"This stream is stored in format {int(stored_format)}, from a newer driftwire; this one reads up to "
             f"format {FORMAT}. Upgrade this server.",
         )
-    try:
-        return _decode(data or b"")
-    except (msgspec.DecodeError, UnicodeError) as error:
-        raise Damaged("its head cannot be read", "Delete the stream") from error
+    if not data or not data[4:] or data[:4] != _checksum(data[4:]):
+        raise Damaged("its head cannot be read", "Delete the stream")
+    return _decode(data[4:])

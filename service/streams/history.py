@@ -1,6 +1,8 @@
 """Reads the observations that a stream has kept."""
 
+import asyncio
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +20,7 @@ from service.streams.store import decode_settings, lua
 
 _READ = Script(lua("history"))
 _NO_END = 2**62
+_MANY_CHUNKS = 16
 
 
 class Stored(NamedTuple):
@@ -53,7 +56,8 @@ async def read_rows(redis: Client, name: str, start: int | None, end: int | None
         return None
     stored_format, head, settings, chunks, tail = found
     decoded = decode_head(stored_format, head)
-    return Stored(decoded, settings, decode_rows(decoded, chunks, tail))
+    decode = partial(decode_rows, decoded, chunks, tail)
+    return Stored(decoded, settings, decode() if len(chunks) < _MANY_CHUNKS else await asyncio.to_thread(decode))
 
 
 async def read_kept(redis: Client, name: str, start: int | None, end: int | None) -> Stored:

@@ -7,19 +7,24 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from detectors.checks import parse
 from detectors.errors import InputError
 from service.problems import Problem
 from service.streams import journal, lifecycle, timers
 from service.streams.batch import Batch
 from service.streams.commit import Commit, Reply
 from service.streams.context import Context
+from service.streams.definition import StreamSettings
 from service.streams.examine import Findings, examine
-from service.streams.head import Head, State
+from service.streams.head import Damaged, Head, State
 from service.streams.rows import Rows
 from service.streams.values import admit, as_input, width_of
+from service.times import now
 
 _LARGE = 20_000  # values, from which checking and converting them would hold up other requests
 _LONGEST_BATCH_SECONDS = 120
+_MOST_NUMBERS = 10_000_000  # A null stands for a whole row, so the body's size does not bound them.
+_MOST_ALARMS = 10_000  # Redis serves no one else while it stores them.
 _MOST_PENDING_VALUES = 2_000_000
 _MOST_UNANNOUNCED_RANGES = 100
 
@@ -59,18 +64,16 @@ async def take_in(context: Context, batches: list[Batch], commit: Commit, known:
     missing_count = late_count = 0
     for batch in batches:
         try:
-            if batch.key and (batch.key in known or batch.key in first_uses):
-                outcomes.append(
-                    _first_reply(batch, first_uses.get(batch.key) or _recall(stream.name, known[batch.key]))
-                )
+            if batch.key and (first := first_uses.get(batch.key) or _recall(stream.name, known.get(batch.key))):
+                outcomes.append(_first_reply(batch, first))
                 # The first use may not have reached the replicas that this reply vouches for.
                 commit.changed |= context.settings.wait_replicas > 0
                 continue
-            if batch.size < _LARGE:
+            _check_cost(head, len(batch.values))
+            if len(batch.values) * head.dimensions < _LARGE:
                 kept, kept_times, missing = admit(batch, head, commit.now)
             else:
                 kept, kept_times, missing = await asyncio.to_thread(admit, batch, head, commit.now)
-            _check_cost(head, len(kept))
         except Problem as problem:
             if not stream.exists:
                 raise
@@ -105,7 +108,7 @@ async def _fit_to_first(context: Context, commit: Commit, batch: Batch) -> None:
     if not stream.exists:
         settings = await context.rules.settings_for(stream.name)
         if batch.labels:
-            settings = settings.model_copy(update={"labels": batch.labels | settings.labels})
+            settings.labels = parse(StreamSettings, {"labels": batch.labels}).labels | settings.labels
         await lifecycle.create(context, commit, settings, settings.width or width_of(batch.values))
     elif stream.settings.width is None and (width := width_of(batch.values)) != stream.head.dimensions:
         stream.head.dimensions = width
@@ -115,9 +118,9 @@ async def _fit_to_first(context: Context, commit: Commit, batch: Batch) -> None:
 
 def _check_cost(head: Head, count: int) -> None:
     reading = head.reading
-    if count * reading.tick_cost > _LONGEST_BATCH_SECONDS:
-        most = int(_LONGEST_BATCH_SECONDS / reading.tick_cost)
-        raise Problem(413, f"This stream's detector takes at most {most:,} values in a batch.", "values")
+    if count * reading.tick_cost > _LONGEST_BATCH_SECONDS or count * head.dimensions > _MOST_NUMBERS:
+        most = min(int(_LONGEST_BATCH_SECONDS / reading.tick_cost), _MOST_NUMBERS // head.dimensions)
+        raise Problem(413, f"This stream takes at most {most:,} values in a batch.", "values")
     if reading.pending and head.next_index > head.origin:
         waiting = head.next_index - head.origin + count
         if waiting * head.dimensions > _MOST_PENDING_VALUES or waiting * reading.tick_cost > _LONGEST_BATCH_SECONDS:
@@ -155,7 +158,10 @@ async def _store(
         # The detector may have seen the batch in parts; this names the position within the whole.
         await stream.detection.check(observations)
         raise
+    if findings and len(findings.alarms) > _MOST_ALARMS:
+        raise Problem(413, f"The batch raises more than {_MOST_ALARMS:,} alarms. Send it in parts.", "values")
     journal.append(commit, rows, context.settings.history_length)
+    commit.now = now()  # The sender was not silent while it waited for a slow detector.
     timers.note_arrival(commit, times)
     return findings
 
@@ -198,8 +204,13 @@ def _encode_reply(fingerprint: bytes, result: IngestResult) -> Reply:
     return msgspec.msgpack.encode((fingerprint, *msgspec.structs.astuple(result)[1:-1]))
 
 
-def _recall(name: str, reply: Reply) -> tuple[bytes, IngestResult]:
-    fingerprint, *fields = _decode_reply(reply)
+def _recall(name: str, reply: Reply | None) -> tuple[bytes, IngestResult] | None:
+    if reply is None:
+        return None
+    try:
+        fingerprint, *fields = _decode_reply(reply)
+    except ValueError as error:
+        raise Damaged("the first reply under this key cannot be read", "The batch was applied then") from error
     return fingerprint, IngestResult(name, *fields)  # type: ignore[arg-type]
 
 

@@ -86,5 +86,5 @@ def delete(commit: Commit) -> None:
 def _purge(commit: Commit) -> None:
     own = commit.stream.keys
     trim_alarms(commit, None, 0)
-    for key in (own.state, own.tail, own.history, own.replies, own.reply_order):
+    for key in (own.state, own.tail, own.history, own.alarm_ids, own.replies, own.reply_order):
         commit.add("UNLINK", key)

@@ -36,7 +36,7 @@ def decode_settings(stored: bytes | None) -> StreamSettings:
 
 
 class Found(NamedTuple):
-    version: bytes
+    version: bytes | None
     format: bytes | None
     head: bytes | None
     settings: bytes | None
@@ -91,7 +91,9 @@ class Store:
             stream.forget()
             stream.version = ABSENT
             return
-        version = found.version.decode(errors="replace")
+        if not (found.version and found.version.isalnum()):
+            raise Damaged("its version cannot be read", "Delete the stream")
+        version = found.version.decode()
         if version != stream.version:
             if stream.version:
                 stream.shared = _SHARED_FOR

@@ -25,6 +25,8 @@ Result = TypeVar("Result")
 # It may run more than once, so it changes nothing but the stream and the commit.
 Change = Callable[[Commit, dict[bytes, Reply]], Awaitable[Result]]
 
+_BUSY = "Other writers keep this stream busy. Try again."
+_MOST_ATTEMPTS = 10
 _PATIENCE = 30.0
 _TURN_SECONDS = 2.0
 _TURN_POLL = 0.001
@@ -39,16 +41,16 @@ class Writer:
         """`detects` says that the change needs the detector. Only such changes start from the cached copy unread."""
         trusting = detects and stream.ready and not stream.shared
         insist, turn_seconds = False, _TURN_SECONDS
-        while True:
+        for _ in range(_MOST_ATTEMPTS):
             found, outcome, started = None, None, time.monotonic()
+            known: dict[bytes, Reply] = {}
             try:
                 if not trusting:
                     found = await self._fetch(stream, detects, reply_keys, insist, turn_seconds)
                     started = time.monotonic()
                     await self.store.restore(stream, found, detects)
-                known = (
-                    {key: reply for key, reply in zip(reply_keys, found.replies, strict=True) if reply} if found else {}
-                )
+                    pairs = zip(reply_keys, found.replies, strict=True) if found else ()
+                    known = {key: reply for key, reply in pairs if reply}
                 commit = Commit(stream, times.now())
                 listed = _listed(stream) if stream.exists else None
                 result = await change(commit, known)
@@ -74,6 +76,7 @@ class Writer:
             if outcome == b"conflict":
                 insist, turn_seconds = True, _TURN_SECONDS + 3 * (time.monotonic() - started)
             trusting = False
+        raise Problem(503, _BUSY)
 
     async def _fetch(
         self, stream: Stream, detects: bool, reply_keys: list[bytes], insist: bool, turn_seconds: float
@@ -82,7 +85,7 @@ class Writer:
         while (found := await self.store.fetch(stream, detects, reply_keys, insist, turn_seconds)) is True:
             waited = time.monotonic() - started
             if waited > _PATIENCE:
-                raise Problem(503, "Other writers keep this stream busy. Try again.")
+                raise Problem(503, _BUSY)
             await asyncio.sleep(min(_TURN_POLL + waited / 8, 0.1))
         return found or None
 

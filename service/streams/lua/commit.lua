@@ -23,13 +23,14 @@ function steps.remember(keys, args)
 end
 
 -- keys: the stream's alarm ids, the partition's alarm ids, its alarms.  args: how many to keep.
+-- A key of the wrong type is passed over, so that a damaged stream can be deleted.
 function steps.trim_alarms(keys, args)
   local last = -1 - args[1]
-  for _, id in ipairs(redis.call('ZRANGE', keys[1], 0, last)) do
+  for _, id in ipairs(redis.pcall('ZRANGE', keys[1], 0, last)) do
     redis.call('ZREM', keys[2], id)
     redis.call('HDEL', keys[3], id)
   end
-  redis.call('ZREMRANGEBYRANK', keys[1], 0, last)
+  redis.pcall('ZREMRANGEBYRANK', keys[1], 0, last)
 end
 
 -- keys: outbox.  args: event, channel, partition.

@@ -24,7 +24,7 @@ local function run(plan, keys, args)
     if turns and first_in(turns) == plan.writer then pass_turn(state, turns) end
     return {'left'}
   end
-  if not version then return {'absent'} end
+  if not (version or head or settings) then return {'absent'} end
   if not take_turn(plan, state, turns, turn_ends) then return {'wait'} end
 
   local snapshot, chunks, tail = false, {}, false

@@ -22,6 +22,14 @@ def test_rules_are_layered_from_the_widest_to_the_narrowest(api):
     assert (own["arl"], own["cooldown"]) == (5000, "9s")
 
 
+def test_labels_of_several_rules_may_add_up_past_the_limit_of_one(api):
+    for number, pattern in enumerate(["tagged*", "tagged-*"]):
+        ok(api.post("/v1/rules", json={"streams": pattern, "labels": {f"{number}-{i}": "" for i in range(64)}}), 201)
+    send(api, "tagged-1", [1])
+    assert len(status(api, "tagged-1")["labels"]) == 128
+    assert ok(api.put(path("own"), json={"labels": {str(i): "" for i in range(65)}}), 422)["field"] == "labels"
+
+
 def test_a_rule_can_be_read_replaced_and_deleted(api):
     first = ok(api.post("/v1/rules", json={"streams": "x*", "direction": "up"}), 201)
     second = ok(api.post("/v1/rules", json={"streams": "x*", "history": 500}), 201)

@@ -70,7 +70,11 @@ MENDABLE = {
     "lost history": lambda r, k: r.delete(k.history),
 }
 BEYOND_MENDING = {
-    "altered head": lambda r, k: r.hset(k.state, "head", b"\x93junk"),
+    "altered head": lambda r, k: r.hset(k.state, "head", flip(r.hget(k.state, "head"))),
+    "altered version": lambda r, k: r.hset(k.state, "version", b"\xff"),
+    "all overwritten": lambda r, k: r.mset(
+        dict.fromkeys([k.state, k.tail, k.history, k.alarm_ids, k.replies], b"junk")
+    ),
     "altered settings": lambda r, k: r.hset(k.state, "settings", b"{"),
     "wrong type": lambda r, k: r.set(k.state, b"junk"),
 }

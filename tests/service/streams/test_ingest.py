@@ -123,6 +123,17 @@ def test_a_body_of_countless_lists_is_refused_unparsed(api):
     assert "lists" in ok(api.post(path("lists", "observations"), content="[" + "[]," * 1_300_000), 413)["detail"]
 
 
+def test_a_small_body_cannot_stand_for_too_many_numbers(api):
+    send(api, "nulls", [[0] * 64])
+    assert "156,250" in ok(api.post(path("nulls", "observations"), json=[None] * 200_000), 413)["detail"]
+
+
+def test_text_that_is_not_unicode_is_refused_like_any_other_fault(api):
+    reply = ok(api.post("/v1/observations", content='{"streams": {"odd": {"\\ud800": 1}}}'))
+    assert reply["streams"]["odd"]["status"] == 422
+    ok(api.post("/v1/observations", content='{"streams": {"\\ud800": [1]}}'), 422)
+
+
 def test_rows_must_have_the_streams_width(api):
     values = noise(400, dimensions=3)
     values[300:, 2] += 6
