@@ -13,6 +13,7 @@ from detectors.offline.multinomial.divergence import best_splits
 from detectors.offline.multinomial.results import MultinomialStep, Statistic
 
 _CELLS_AT_ONCE = 1_000_000
+_MOST_SIMULATED_ROWS = 1000
 # A p-value is known to a tenth of itself once this many simulated statistics have reached the observed one.
 _ENOUGH_EXCEEDANCES = 100
 
@@ -51,7 +52,7 @@ class SplitTest:
                 asymptotic = limits.gumbel_tail(value)
                 trusted = not self._is_sparse(filled) and self._keeps_level(filled, (critical + shift) / scale)
         simulate = self.method == "simulated" or (self.method == "auto" and not trusted)
-        p_value = self._simulated_p_value(filled, largest, report) if simulate else asymptotic
+        p_value = self._simulated_p_value(_coarsened(filled), report) if simulate else asymptotic
         if p_value is None:
             return None
         return MultinomialStep(
@@ -88,11 +89,12 @@ class SplitTest:
         fractions = np.cumsum(table.sum(axis=1))[:-1] / table.sum()
         return limits.divergence_tail(max(critical_root, 0) ** 2, table.shape[1] - 1, fractions) <= self.alpha
 
-    def _simulated_p_value(self, table: np.ndarray, observed: float, report: Callable[[float], None]) -> float:
+    def _simulated_p_value(self, table: np.ndarray, report: Callable[[float], None]) -> float:
         """Deal the counts out again with the same row and category totals, which makes the test exact.
 
         Stopping at a fixed number of exceedances keeps the p-value valid, and spares most of the work on null data.
         """
+        observed, _ = self._largest(table, self.statistic == "W")
         law = stats.random_table(table.sum(axis=1).astype(np.int64), table.sum(axis=0).astype(np.int64))
         done = exceedances = 0
         while done < self.simulations:
@@ -105,3 +107,16 @@ class SplitTest:
             done, exceedances = done + size, exceedances + len(reached)
             report(done / self.simulations)
         return (exceedances + 1) / (self.simulations + 1)
+
+
+def _coarsened(table: np.ndarray) -> np.ndarray:
+    """A long table with its rows merged, least so near the ends, where G looks hardest.
+
+    The observed and the simulated statistic are then both the largest over fewer splits, so the test stays exact.
+    """
+    rows = len(table)
+    if rows <= _MOST_SIMULATED_ROWS:
+        return table
+    near = np.geomspace(1, rows // 2, _MOST_SIMULATED_ROWS // 4).astype(int)
+    even = np.linspace(0, rows, _MOST_SIMULATED_ROWS // 2, endpoint=False).astype(int)
+    return np.add.reduceat(table, np.unique(np.concatenate([even, near, rows - near])))

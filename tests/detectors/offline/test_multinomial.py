@@ -112,6 +112,15 @@ def test_auto_keeps_the_level_where_the_limit_law_does_not(design, lam):
     assert level("auto") < 0.085 < level("asymptotic")
 
 
+def test_a_long_table_is_simulated_on_merged_rows_and_loses_little():
+    generator = np.random.default_rng(6)
+    for table in generator.multinomial(1, [0.5, 0.3, 0.2], size=(5, 20_000)):
+        step = multinomial_test(table, method="simulated", simulations=399).steps[0]
+        assert step.p_value == pytest.approx(step.asymptotic_p_value, abs=0.12)
+    late = multinomial_test(["ok"] * 20_000 + ["error"] * 3, statistic="G", simulations=199)
+    assert (late.method, late.change_points) == ("simulated", (20_000,))
+
+
 def test_binary_segmentation_reports_each_step():
     generator = np.random.default_rng(4)
     shares = [[0.6, 0.3, 0.1]] * 20 + [[0.2, 0.3, 0.5]] * 15 + [[0.2, 0.7, 0.1]] * 10
