@@ -1,6 +1,7 @@
 """`driftwire demo`."""
 
 import os
+import signal
 import tempfile
 import threading
 import time
@@ -26,6 +27,8 @@ def demo(port: Annotated[int, typer.Option(help="The port to listen on.")] = 800
     # These could lead simulated data into a real Redis, and simulated alarms to real webhooks.
     for name in [name for name in os.environ if name.upper().startswith("DRIFTWIRE_")]:
         del os.environ[name]
+    # Closing the terminal must clean up too: no later start would find this folder's Valkey.
+    signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))
     with tempfile.TemporaryDirectory(prefix="driftwire-demo-") as folder:
         settings = load_settings(port=port, data_dir=Path(folder), log_level="warning", log_format="text")
         typer.echo("Starting. The first start compiles the detectors, which takes a while.")

@@ -49,7 +49,7 @@ def _daily_cycle(random: Random) -> Iterator[int]:
 def _status_codes(random: Random) -> Iterator[str]:
     """A server that begins to fail after half a minute."""
     for tick in count(-HISTORY_TICKS):
-        failures = 45 if _during(tick, 60, 300, every=1900) else 0.5
+        failures = 90 if _during(tick, 60, 300, every=1900) else 0.5
         yield random.choices(["200", "304", "404", "500"], [84, 11, 4.5, failures])[0]
 
 

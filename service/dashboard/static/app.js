@@ -1,7 +1,7 @@
 // Chooses the view that the address names, and ends the one before it.
 
 import { h } from "./lib/dom.js";
-import { follow } from "./lib/live.js";
+import { follow, service } from "./lib/live.js";
 import { here } from "./lib/address.js";
 import { can, loadSession } from "./lib/session.js";
 import { drawShell, setTitle, watchService } from "./parts/shell.js";
@@ -44,7 +44,9 @@ async function show() {
   try {
     await viewAt(path)({ root, name: path[1], query, signal });
   } catch (error) {
-    if (!signal.aborted) root.replaceChildren(empty("This page could not be loaded", error.message));
+    if (signal.aborted) return;
+    root.replaceChildren(empty("This page could not be loaded", error.message));
+    if (error.isOutage) service.addEventListener("change", show, { signal });
   }
 }
 

@@ -16,7 +16,14 @@ export function costCurve(parent, curve, chosen, onPick, signal) {
   const markChosen = (made) =>
     withPen(made, (pen) => {
       const x = pen.x(chosen);
-      pen.line([[x, 0], [x, pen.height]], "trial", { weight: 1.5 });
+      pen.line(
+        [
+          [x, 0],
+          [x, pen.height],
+        ],
+        "trial",
+        { weight: 1.5 },
+      );
       pen.text(`K = ${chosen}`, x + 6, 8, "trial");
     });
   const reading = h("small.curve-reading");

@@ -3,7 +3,8 @@
 import { number, percent, value } from "../lib/format.js";
 
 const MOST_LABELS = 8;
-const ROW_HEIGHT = 26;
+const COLOURS = 6;
+const ROW_HEIGHT = 34;
 
 const holdsLabels = (values) => values.some((item) => typeof item === "string");
 
@@ -40,7 +41,7 @@ function labelLane(values, title) {
       values.forEach((label, i) => {
         if (label === null) return;
         const [x, y] = [pen.x(xs[i]), pen.y(named.includes(label) ? named.indexOf(label) : named.length)];
-        if (x >= 0 && x <= pen.width) pen.box(x - 0.6, y - 7, x + 0.6, y + 7, "data", 0.7);
+        if (x >= 0 && x <= pen.width) pen.box(x - 0.6, y - 5, x + 0.6, y + 7, "data", 0.7);
       });
     },
   };
@@ -49,7 +50,7 @@ function labelLane(values, title) {
 export function statisticLane({ statistics, thresholds }) {
   return {
     title: "Statistic",
-    subtitle: "an alarm is raised when it crosses the dashed threshold",
+    subtitle: "alarms above the dashed threshold",
     height: 104,
     // A huge jump would flatten the threshold against the floor.
     range: (_, high) => {
@@ -70,10 +71,11 @@ export function sharesLane(title, segments) {
   for (const [label, share] of segments.flatMap((segment) => segment.shares)) {
     totals.set(label, (totals.get(label) ?? 0) + share);
   }
-  const labels = [...totals.keys()].sort((a, b) => totals.get(b) - totals.get(a)).slice(0, MOST_LABELS);
+  const labels = [...totals.keys()].sort((a, b) => totals.get(b) - totals.get(a)).slice(0, COLOURS);
   return {
     title,
     subtitle: "shares in each segment",
+    key: labels.map((label, i) => [label, `series-${i}`]),
     height: 240,
     range: () => [0, 1],
     ticks: (_, ticks) => ticks.map(percent),
@@ -86,7 +88,7 @@ export function sharesLane(title, segments) {
           const share = new Map(shares).get(label) ?? 0;
           const [top, bottom] = [pen.y(floor + share), pen.y(floor)];
           const text = `${label} ${percent(share)}`;
-          if (share) pen.box(left, top + 1, right, bottom, `series-${i % 6}`, 0.4);
+          if (share) pen.box(left, top + 1, right, bottom, `series-${i}`, 0.4);
           if (bottom - top > 14 && right - left > 7 * text.length) {
             pen.text(text, (left + right) / 2, (top + bottom) / 2 + 1, "ink", "center");
           }

@@ -1,39 +1,58 @@
 // What is drawn over a timeline's data: alarms, or the segments of an analysis.
 
-import { number } from "../lib/format.js";
+import { numberPair, percent } from "../lib/format.js";
 
-const LEVEL_LENGTH = 56;
+// A level was measured near its change, so it is drawn for this many observations, within these bounds in pixels.
+const LEVEL = { observations: 60, least: 12, most: 140 };
 const CROWD = 12;
 
 function upright(pen, x, name, style) {
   const crisp = Math.round(x) + 0.5;
-  pen.line([[crisp, 0], [crisp, pen.height]], name, style);
+  pen.line(
+    [
+      [crisp, 0],
+      [crisp, pen.height],
+    ],
+    name,
+    style,
+  );
 }
 
 /** A mean as a line, with a band of one standard deviation on either side. */
 function level(pen, [left, right], [first, last], std, name) {
-  const edge = (offset) => [[left, pen.y(first + offset)], [right, pen.y(last + offset)]];
+  const edge = (offset) => [
+    [left, pen.y(first + offset)],
+    [right, pen.y(last + offset)],
+  ];
   if (std) pen.shape([...edge(std), ...edge(-std).reverse()], name, 0.13);
   pen.line(edge(0), "surface", { weight: 4, alpha: 0.7 });
   pen.line(edge(0), name, { weight: 2 });
 }
 
-function levels(pen, alarm, dimension, [began, noticed], [floor, ceiling], name, labelled) {
+function levels(pen, { alarm, began, noticed }, dimension, [left, right], name, labelled) {
   const [before, after] = [alarm.before, alarm.after].map(({ mean, std }) => [mean[dimension], std[dimension]]);
   if (before[0] == null || after[0] == null) return;
-  const left = Math.max(began - LEVEL_LENGTH, floor);
-  const right = Math.min(Math.max(noticed, began + LEVEL_LENGTH), ceiling);
   level(pen, [left, began], [before[0], before[0]], before[1], "ink");
   level(pen, [began, right], [after[0], after[0]], after[1], name);
   if (!labelled) return;
   const [which, sign] = alarm.kind === "spread" ? [1, "σ "] : [0, ""];
-  const step = Math.abs(after[which] - before[which]) * 10;
-  const [old, now] = [before, after].map((side) => sign + number(side[which], step));
+  const [old, now] = numberPair(before[which], after[which]).map((text) => sign + text);
   // Each label goes on the side where the other level lies, which the line has left free.
   const way = after[0] > before[0] ? -1 : 1;
   const clear = ([mean, std]) => Math.min(Math.abs(pen.y(mean + (std ?? 0)) - pen.y(mean)), 24) + 10;
   pen.text(old, began - 6, pen.y(before[0]) + way * clear(before), "ink", "right");
   pen.text(now, Math.max(noticed, began) + 6, pen.y(after[0]) - way * clear(after), name);
+}
+
+/** For labels: each one's share before and after, on its row. */
+function shares(pen, { alarm, began, noticed }, rows, name) {
+  rows.forEach((label, row) => {
+    const [old, now] = [alarm.before, alarm.after].map((side) => side.shares?.[label]);
+    if (old == null && now == null) return;
+    // Near the right edge both go before the change.
+    const [x, align] = pen.width - noticed > 80 ? [noticed + 6, "left"] : [began - 6, "right"];
+    pen.text(`${percent(old ?? 0)} → ${percent(now ?? 0)}`, x, pen.y(row) - 12, name, align);
+  });
 }
 
 /** Each change as a band, from a dashed line where it began to a flag where it was noticed. */
@@ -44,7 +63,7 @@ export function alarmMarks(alarms, { picked, tone = "bad" } = {}) {
       .map((alarm) => ({ alarm, began: pen.x(xOf(alarm.change_index)), noticed: pen.x(xOf(alarm.index)) }))
       .filter(({ began, noticed }) => noticed >= 0 && began <= pen.width + 1);
     const notable = seen.filter(({ alarm }) => !alarm.routine);
-    const chosen = (seen.find(({ alarm }) => alarm.id === picked) ?? notable.at(-1))?.alarm;
+    const chosen = (seen.find(({ alarm }) => picked && alarm.id === picked) ?? notable.at(-1))?.alarm;
     seen.forEach(({ alarm, began, noticed }, i) => {
       const name = alarm.routine ? "faint" : tone;
       const strong = alarm === chosen || (!alarm.routine && notable.length <= CROWD);
@@ -52,12 +71,20 @@ export function alarmMarks(alarms, { picked, tone = "bad" } = {}) {
       if (noticed - began > 4) upright(pen, began, name, { dash: [3, 3], alpha: strong ? 0.8 : 0.3 });
       upright(pen, noticed, name, { alpha: strong ? 0.8 : 0.3 });
       const x = Math.round(noticed) + 0.5;
-      const flag = [[x - 4.5, -7], [x + 4.5, -7], [x, 0]];
+      const flag = [
+        [x - 4.5, -7],
+        [x + 4.5, -7],
+        [x, 0],
+      ];
       if (isTop && alarm.routine) pen.line([...flag, flag[0]], name);
       else if (isTop) pen.shape(flag, name);
+      if (lane.rows && alarm === chosen) shares(pen, seen[i], lane.rows, name);
       if (strong && alarm.dimensions.includes(lane.dimension)) {
-        const room = [seen[i - 1]?.noticed ?? 0, Math.max(noticed, seen[i + 1]?.began ?? pen.width)];
-        levels(pen, alarm, lane.dimension, [began, noticed], [Math.min(room[0], began), room[1]], name, alarm === chosen);
+        const natural = began - pen.x(xOf(alarm.change_index - LEVEL.observations));
+        const length = Math.max(LEVEL.least, Math.min(natural, LEVEL.most));
+        const left = Math.min(began, Math.max(began - length, seen[i - 1]?.noticed ?? 0));
+        const right = Math.max(noticed, Math.min(began + length, seen[i + 1]?.began ?? pen.width));
+        levels(pen, seen[i], lane.dimension, [left, right], name, alarm === chosen);
       }
     });
   };

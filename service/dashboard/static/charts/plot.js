@@ -32,7 +32,11 @@ export const axisStyle = {
 /** Long numbers are shortened where that keeps them apart. */
 export function numberTicks(_, ticks) {
   const step = Math.abs(ticks[1] - ticks[0]);
-  const [unit, suffix] = [[1e9, "G"], [1e6, "M"], [1e3, "k"]].find(([size]) => step >= size / 2) ?? [1, ""];
+  const [unit, suffix] = [
+    [1e9, "G"],
+    [1e6, "M"],
+    [1e3, "k"],
+  ].find(([size]) => step >= size) ?? [1, ""];
   const short = Math.abs(ticks.at(-1)) < 1e12;
   return ticks.map((tick) => (tick && short ? number(tick / unit, step / unit) + suffix : number(tick, step)));
 }

@@ -6,12 +6,25 @@ import { iconButton } from "../parts/controls.js";
 import { axisStyle, colour, inUtc, numberTicks, plot, timeTicks, withPen } from "./plot.js";
 import { scaleOf } from "./scale.js";
 
-const AXIS_WIDTH = 58;
 const AXIS_HEIGHT = 38;
 const FEWEST_SHOWN = 10;
 const LEAST_DRAG = 6;
 
-const shortened = (label) => (label.length > 8 ? `${label.slice(0, 7)}…` : label);
+const shortened = (label) => (label.length > 14 ? `${label.slice(0, 13)}…` : label);
+
+/** Wide enough for every lane's labels, in steps, so that live data seldom changes it. */
+function axisWidthFor(lanes) {
+  const labels = lanes.flatMap(({ rows, lines }) => {
+    const values = lines[0]?.values.filter((value) => value !== null) ?? [];
+    if (!values.length) return rows?.map(shortened) ?? [];
+    const [low, high] = padded(Math.min(...values), Math.max(...values));
+    const step = 10 ** Math.floor(Math.log10((high - low) / 8));
+    const tick = Math.round(Math.max(-low, high) / step) * step;
+    return Number.isFinite(tick) ? numberTicks(null, [tick - step, tick]) : [];
+  });
+  const longest = Math.max(0, ...labels.map((label) => label.length));
+  return longest <= 7 ? 58 : longest <= 10 ? 80 : longest <= 14 ? 108 : 148;
+}
 
 function padded(low, high) {
   if (low == null) return [0, 1];
@@ -22,12 +35,21 @@ function padded(low, high) {
 /** `onZoom` gets [first index, index after the last], or null for everything. */
 export function timeline({ signal, onZoom, utc = false }) {
   const stack = h("div");
-  const [crosshair, selection, tip] = ["crosshair", "selection", "tip"].map((name) => h(`div.${name}`, { hidden: true }));
+  const [crosshair, selection, tip] = ["crosshair", "selection", "tip"].map((name) =>
+    h(`div.${name}`, { hidden: true }),
+  );
   const help = "Chart. The arrow keys move it, plus and minus zoom, and 0 shows everything.";
-  const element = h("div.timeline", { tabindex: 0, role: "group", "aria-label": help }, stack, crosshair, selection, tip);
+  const element = h(
+    "div.timeline",
+    { tabindex: 0, role: "group", "aria-label": help },
+    stack,
+    crosshair,
+    selection,
+    tip,
+  );
   let built = new AbortController();
   let plots = [];
-  let shown, scale, layout, dragFrom;
+  let shown, scale, layout, axisWidth, dragFrom;
   signal.addEventListener("abort", () => built.abort());
 
   const range = () => shown.view ?? [shown.data.indices[0], shown.data.indices.at(-1) + 1];
@@ -57,12 +79,12 @@ export function timeline({ signal, onZoom, utc = false }) {
       scales: {
         x: { time: scale.isTime, range: xRange },
         y: rows
-          ? { dir: -1, range: () => [-0.6, lane().rows.length - 0.4] }
+          ? { dir: -1, range: () => [-0.7, lane().rows.length - 0.4] }
           : { range: (_, low, high) => (lane().range ?? padded)(low, high) },
       },
       axes: [
         { ...axisStyle, space: 84, size: isLast ? AXIS_HEIGHT : 0, values: isLast ? labels : () => [] },
-        { ...axisStyle, space: 26, size: AXIS_WIDTH, values: ticks, ...(rows && rowAxis) },
+        { ...axisStyle, space: height > 120 ? 34 : 22, size: axisWidth, values: ticks, ...(rows && rowAxis) },
       ],
       // uPlot draws no axes without a series, so a lane that draws by itself gets a blank one.
       series: [{}, ...(lines.length ? lines : [{ colour: "data" }]).map(lineOptions)],
@@ -70,14 +92,19 @@ export function timeline({ signal, onZoom, utc = false }) {
     };
   }
 
-  const columns = ({ lines }) => [scale.xs, ...(lines.length ? lines.map((line) => line.values) : [scale.xs.map(() => null)])];
+  const columns = ({ lines }) => [
+    scale.xs,
+    ...(lines.length ? lines.map((line) => line.values) : [scale.xs.map(() => null)]),
+  ];
 
   function build() {
     built.abort();
     built = new AbortController();
     const areas = shown.lanes.map(() => h("div"));
-    const heading = ({ title, subtitle }) => h("h3", title, subtitle && h("span.faint", ` · ${subtitle}`));
-    fill(stack, shown.lanes.map((lane, i) => [heading(lane), areas[i]]));
+    fill(
+      stack,
+      shown.lanes.map((lane, i) => [heading(lane), areas[i]]),
+    );
     plots = shown.lanes.map((lane, i) => plot(areas[i], laneOptions(i), columns(lane), built.signal));
   }
 
@@ -106,7 +133,7 @@ export function timeline({ signal, onZoom, utc = false }) {
   function locate({ clientX }) {
     const area = plots[0].over.getBoundingClientRect();
     const inArea = Math.max(0, Math.min(clientX - area.left, area.width));
-    return { left: inArea + AXIS_WIDTH, x: plots[0].posToVal(inArea, "x") };
+    return { left: inArea + axisWidth, x: plots[0].posToVal(inArea, "x") };
   }
 
   function point(event) {
@@ -122,7 +149,7 @@ export function timeline({ signal, onZoom, utc = false }) {
       about && h("div.about", about),
     );
     crosshair.hidden = tip.hidden = false;
-    crosshair.style.left = `${Math.max(plots[0].valToPos(scale.xs[row], "x"), 0) + AXIS_WIDTH}px`;
+    crosshair.style.left = `${Math.max(plots[0].valToPos(scale.xs[row], "x"), 0) + axisWidth}px`;
     const top = event.clientY - element.getBoundingClientRect().top - tip.offsetHeight / 2;
     tip.style.top = `${Math.max(0, Math.min(top, element.clientHeight - tip.offsetHeight))}px`;
     tip.style.left = `${Math.max(0, left > element.clientWidth / 2 ? left - tip.offsetWidth - 16 : left + 16)}px`;
@@ -167,7 +194,11 @@ export function timeline({ signal, onZoom, utc = false }) {
 
   return {
     element,
-    buttons: () => h("div.zoom", moves.map(([label, symbol, , move]) => iconButton(label, symbol, move))),
+    buttons: () =>
+      h(
+        "div.zoom",
+        moves.map(([label, symbol, , move]) => iconButton(label, symbol, move)),
+      ),
     /**
      * `data` has indices and times. `view` is the range of it to show, and `bounds` the range that can be asked for.
      * `marks` draws over every lane, and `describe(index, tolerance)` adds a line to the tip.
@@ -175,12 +206,22 @@ export function timeline({ signal, onZoom, utc = false }) {
     show(next) {
       shown = next;
       scale = scaleOf(shown.data);
-      const wanted = JSON.stringify([scale.isTime, shown.lanes.map(({ title, height, rows }) => [title, height, !rows])]);
+      axisWidth = axisWidthFor(shown.lanes);
+      const wanted = JSON.stringify([
+        axisWidth,
+        scale.isTime,
+        shown.lanes.map(({ title, height, rows, key }) => [title, height, !rows, key]),
+      ]);
       if (wanted === layout) plots.forEach((made, i) => made.setData(columns(shown.lanes[i])));
       else build();
       layout = wanted;
     },
   };
+}
+
+function heading({ title, subtitle, key }) {
+  const swatch = ([label, name]) => h("span", h("i.swatch", { class: name }), label);
+  return [h("h3", title, subtitle && h("span.faint", ` · ${subtitle}`)), key && h("div.legend", key.map(swatch))];
 }
 
 function lineOptions({ colour: name, fill: wash, dash }) {

@@ -62,7 +62,8 @@ function patch(node, wanted) {
     // Whether a fold is open is the reader's choice.
     if (!wanted.hasAttribute(name) && name !== "open") node.removeAttribute(name);
   }
-  for (const { name, value } of wanted.attributes) if (node.getAttribute(name) !== value) node.setAttribute(name, value);
+  for (const { name, value } of wanted.attributes)
+    if (node.getAttribute(name) !== value) node.setAttribute(name, value);
   for (const name of HANDLERS) node[name] = wanted[name];
   patchChildren(node, [...wanted.childNodes]);
   return node;

@@ -28,6 +28,15 @@ export function number(value, step) {
   return value.toExponential(Math.min(decimals + size, 15)).replace(/\.?0+e/, "e");
 }
 
+/** A level before and after, rounded as an alarm's sentence rounds them. */
+export function numberPair(before, after) {
+  const size = magnitude(Math.max(Math.abs(before), Math.abs(after)));
+  if (before === after || !(size >= -5 && size < 12)) return [number(before), number(after)];
+  const digits = Math.min(Math.max(2 - size, -magnitude(after - before), 0), 15);
+  const options = { minimumFractionDigits: digits, maximumFractionDigits: digits };
+  return [before, after].map((side) => (side ?? 0).toLocaleString(LOCALE, options).replace("-", "−"));
+}
+
 export const count = (amount, noun, plural = `${noun}s`) => `${fixed(amount, 0)} ${amount === 1 ? noun : plural}`;
 
 export const percent = (share) => `${fixed(100 * share, share < 0.1 ? 1 : 0)}%`;
@@ -44,6 +53,7 @@ export function duration(seconds) {
 
 export function ago(time) {
   const seconds = (Date.now() - new Date(time)) / 1000;
+  // Clocks differ a little, so a time slightly ahead is now too.
   if (Math.abs(seconds) < 5) return "just now";
   return seconds > 0 ? `${duration(seconds)} ago` : `in ${duration(-seconds)}`;
 }

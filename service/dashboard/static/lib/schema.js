@@ -33,7 +33,13 @@ export async function streamSchemas() {
 
 /** The options that an analysis takes in its query. */
 export async function analysisSchemas(kind) {
-  const { parameters } = (await openapi()).paths[`/v1/analyses/${kind}`].post;
+  const { parameters, requestBody } = (await openapi()).paths[`/v1/analyses/${kind}`].post;
   const plain = parameters.filter((parameter) => parameter.schema);
-  return Object.fromEntries(plain.map(({ name, schema, description }) => [name, { ...schema, description }]));
+  // Only the body's schema states the defaults.
+  const { properties } = requestBody.content["application/json"].schema;
+  const option = ({ name, schema, description }) => [
+    name,
+    { ...schema, description, default: properties[name]?.default },
+  ];
+  return Object.fromEntries(plain.map(option));
 }

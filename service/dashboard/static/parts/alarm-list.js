@@ -1,7 +1,7 @@
 // Alarms as sentences, newest first, with the routine ones folded away.
 
 import { link } from "../lib/address.js";
-import { call, collect } from "../lib/api.js";
+import { call, collect, get } from "../lib/api.js";
 import { h, render } from "../lib/dom.js";
 import { clock, count, day, duration, number } from "../lib/format.js";
 import { can } from "../lib/session.js";
@@ -11,6 +11,12 @@ import { icon } from "./icons.js";
 const PAGE = 50;
 
 export const acknowledge = (id) => call("POST", `v1/alarms/${id}/ack`);
+
+/** Undefined if it has been dropped, as the oldest are. */
+export const findAlarm = (id, signal) =>
+  get(`v1/alarms/${encodeURIComponent(id)}`, {}, signal).catch((error) => {
+    if (error.status !== 404) throw error;
+  });
 
 export const alarmIcon = (alarm) => icon(alarm.kind === "level" ? (alarm.direction ?? "shape") : alarm.kind);
 
@@ -45,10 +51,20 @@ function row(alarm, { named, onPick, picked }) {
     h(
       "div.what",
       h("a", { href: link(["streams", alarm.stream], { alarm: alarm.id }), onclick }, sentence),
-      h("small", delay(alarm), ` · statistic ${number(alarm.statistic)}, threshold ${number(alarm.threshold)}`),
+      h(
+        "small",
+        delay(alarm),
+        h("span.wide", ` · statistic ${number(alarm.statistic)}, threshold ${number(alarm.threshold)}`),
+      ),
     ),
     alarm.acknowledged && h("small.done", icon("check"), "Acknowledged"),
-    open && can("admin") && button("Acknowledge", action(() => acknowledge(alarm.id)), { class: "small" }),
+    open &&
+      can("admin") &&
+      button(
+        "Acknowledge",
+        action(() => acknowledge(alarm.id)),
+        { class: "small" },
+      ),
   );
 }
 
@@ -56,7 +72,10 @@ function byDay(alarms, options) {
   return alarms.flatMap((alarm, i) => {
     const date = day(alarm.time);
     const starts = i === 0 || date !== day(alarms[i - 1].time);
-    return [starts && h("li.day", { "data-key": date }, date === day(Date.now()) ? "Today" : date), row(alarm, options)];
+    return [
+      starts && h("li.day", { "data-key": date }, date === day(Date.now()) ? "Today" : date),
+      row(alarm, options),
+    ];
   });
 }
 
@@ -79,20 +98,20 @@ export function alarmList({ signal, reload, nothing, ...options }) {
   async function load(filter, picked) {
     const [notable, routine] = await Promise.all(
       ["notable", "routine"].map((kind) =>
-        collect("v1/alarms", { ...filter, routine: kind === "routine" }, wanted[kind], signal),
+        collect("v1/alarms", { ...filter, routine: kind === "routine" }, wanted[kind], signal, wanted[kind] / PAGE),
       ),
     );
-    const folded = `${routine.more ? "More than " : ""}${count(routine.items.length, "routine alarm")}`;
+    const folded = `${routine.more ? "The newest " : ""}${count(routine.items.length, "routine alarm")}`;
     render(
       element,
       routine.items.length > 0 &&
         h(
           "details.routine",
           { "data-key": "routine" },
-          h("summary", folded, h("span.faint", " · changes that the stream often goes through")),
+          h("summary", folded, h("span.faint.wide", " · changes that the stream often goes through")),
           list("routine", routine, picked),
         ),
-      notable.items.length ? list("notable", notable, picked) : nothing(routine.items.length > 0),
+      notable.items.length || notable.more ? list("notable", notable, picked) : nothing(routine.items.length > 0),
     );
     return notable.items;
   }

@@ -4,8 +4,7 @@ import { link } from "../lib/address.js";
 import { analyse, discard } from "../lib/api.js";
 import { fill, h, render } from "../lib/dom.js";
 import { count, number } from "../lib/format.js";
-import { button } from "./controls.js";
-import { blame, checkbox, elements, fold, readAll, schemaField } from "./fields.js";
+import { blame, checkbox, elements, fold, schemaField } from "./fields.js";
 import { icon } from "./icons.js";
 import { failure, progress, prose } from "./notices.js";
 
@@ -19,7 +18,13 @@ const size = (bytes) => (bytes < 1e6 ? `${Math.ceil(bytes / 1e3)} kB` : `${numbe
 function dropZone(onFile) {
   const input = h("input.unseen", { type: "file", onchange: () => input.files[0] && onFile(input.files[0]) });
   const text = h("span", h("b", "Drop a file"), " or choose one");
-  return h("label.drop", input, icon("upload"), text, h("small", "CSV, TSV, JSON, Parquet, Excel or FASTA, also packed"));
+  return h(
+    "label.drop",
+    input,
+    icon("upload"),
+    text,
+    h("small", "CSV, TSV, JSON, Parquet, Excel or FASTA, also packed"),
+  );
 }
 
 /** Anywhere on the page will do: a near miss would make the browser leave for the file. */
@@ -63,7 +68,6 @@ export function dataSource({ stream, schemas, signal, onRead }) {
     zone.className = title() ? "compact" : "";
     const about = stream ? "the stream's history" : held.file && size(held.file.size);
     fill(chosen, title() && h("div.file", icon(stream ? "streams" : "file"), h("b", title()), h("small", about)));
-    fill(columns);
     if (!stream && held.file) drawOptions();
     if (title()) read();
   }
@@ -76,12 +80,14 @@ export function dataSource({ stream, schemas, signal, onRead }) {
   function drawOptions() {
     const names = Object.keys(schemas).filter((name) => name !== "column");
     const fields = names.map((name) => schemaField(name, schemas[name], reading[name]));
-    // Another separator or sheet has other columns.
-    const apply = () => {
-      offered = [];
-      change({ ...Object.fromEntries(Object.keys(schemas).map((name) => [name, null])), ...readAll(fields) });
-    };
-    fill(options, fold("How to read the file", elements(fields), h("div", button("Read again", apply))));
+    for (const field of fields) {
+      field.control.onchange = () => {
+        // Another separator or sheet has other columns.
+        offered = [];
+        change({ [field.name]: field.read() });
+      };
+    }
+    fill(options, fold("How to read the file", elements(fields)));
   }
 
   function drawColumns({ columns: used, available_columns: available, time_columns: times, length, notes }) {
@@ -96,7 +102,7 @@ export function dataSource({ stream, schemas, signal, onRead }) {
     fill(
       columns,
       boxes.length > 1 && h("div.checks", { role: "group", "aria-label": "Columns" }, elements(boxes)),
-      h("small", `${count(length, "row")}. `, notes.map((text) => [prose(text), " "])),
+      h("small", notes.length ? notes.map((text) => [prose(text), " "]) : count(length, "row")),
     );
     boxes[focused]?.control.focus();
   }
@@ -111,8 +117,13 @@ export function dataSource({ stream, schemas, signal, onRead }) {
   async function read() {
     run.abort();
     const mine = (run = new AbortController());
-    const report = (analysis) => render(status, progress(analysis, "Reading", () => mine.abort()));
+    const report = (analysis) =>
+      render(
+        status,
+        progress(analysis, "Reading", () => mine.abort()),
+      );
     const { query, body } = request();
+    if (!offered.length) fill(columns);
     onRead(null);
     blame(element, null);
     report(null);

@@ -7,11 +7,13 @@ const SHOWN_AT_FIRST = 4;
 
 /** Until the visitor chooses, those that `moved` are preferred. */
 export function dimensionPicker(onChange) {
-  const element = h("div.picker", { role: "group", "aria-label": "Dimensions to show" });
+  const element = h("div.picker", { hidden: true, role: "group", "aria-label": "Dimensions to show" });
   let chosen;
 
   function shown(names, moved = []) {
     const all = names.map((_, i) => i);
+    // The stream may have been deleted and begun again with fewer.
+    if (chosen?.some((i) => i >= names.length)) chosen = null;
     const current = (chosen ?? [...new Set([...moved, ...all])].slice(0, SHOWN_AT_FIRST)).toSorted((a, b) => a - b);
     const toggle = (i) => {
       const next = current.includes(i) ? current.filter((other) => other !== i) : [...current, i];
@@ -19,7 +21,8 @@ export function dimensionPicker(onChange) {
       onChange();
     };
     const chip = (i) => button(names[i], () => toggle(i), { class: "chip", "aria-pressed": current.includes(i) });
-    render(element, names.length > SHOWN_AT_FIRST && all.map(chip));
+    element.hidden = names.length <= SHOWN_AT_FIRST;
+    render(element, all.map(chip));
     return current;
   }
 

@@ -6,7 +6,7 @@ import { words } from "../lib/format.js";
 import { flatten } from "../lib/schema.js";
 import { prose } from "./notices.js";
 
-const NUMBER = /^[-+]?(\d+|\d{1,3}(,\d{3})+)?\.?\d*(e[-+]?\d+)?$/i;
+const NUMBER = /^[-+]?(\d+|[1-9]\d{0,2}(,\d{3})+)?\.?\d*(e[-+]?\d+)?$/i;
 let made = 0;
 
 export function field(name, label, control, hint, read) {
@@ -67,7 +67,12 @@ export function linesField(name, label, lines, hint) {
 }
 
 export function labelsField(labels, hint) {
-  const lines = linesField("labels", "Labels", Object.entries(labels).map((pair) => pair.join("=")), hint);
+  const lines = linesField(
+    "labels",
+    "Labels",
+    Object.entries(labels).map((pair) => pair.join("=")),
+    hint,
+  );
   const pair = (line) => {
     const [, key, value] = line.match(/^(.+?)\s*=\s*(.*)$/) ?? [];
     if (!key) throw Object.assign(new Error(`Write the label “${line}” as key=value.`), { field: "labels" });

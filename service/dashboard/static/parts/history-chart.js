@@ -8,7 +8,7 @@ import { statisticLane, valueLanes } from "../charts/lanes.js";
 import { alarmMarks } from "../charts/marks.js";
 import { scaleOf } from "../charts/scale.js";
 import { timeline } from "../charts/timeline.js";
-import { delay, withoutName } from "./alarm-list.js";
+import { delay, findAlarm, withoutName } from "./alarm-list.js";
 import { choice } from "./controls.js";
 import { dimensionPicker } from "./dimension-picker.js";
 import { empty } from "./notices.js";
@@ -66,11 +66,12 @@ export function historyChart({ name, query, signal, reload }) {
     if (!id) return { start, end };
     if (aroundAlarm?.id !== id) {
       // An alarm that has been dropped leaves its link pointing at the whole history.
-      const alarm = await get(`v1/alarms/${encodeURIComponent(id)}`, {}, signal).catch((error) => {
-        if (error.status !== 404) throw error;
-      });
+      const alarm = await findAlarm(id, signal);
       const context = alarm && Math.max(LEAST_CONTEXT, 3 * (alarm.index - alarm.change_index));
-      aroundAlarm = { id, range: alarm && { start: Math.max(alarm.change_index - context, 0), end: alarm.index + context } };
+      aroundAlarm = {
+        id,
+        range: alarm && { start: Math.max(alarm.change_index - context, 0), end: alarm.index + context },
+      };
     }
     return aroundAlarm.range;
   }
@@ -95,8 +96,15 @@ export function historyChart({ name, query, signal, reload }) {
     const windows = WINDOWS.filter((seconds) => seconds < 0.8 * span).slice(-3);
     const options = [...windows.map((seconds) => [seconds, duration(seconds).replace("365 d", "1 y")]), ["all", "All"]];
     const current = view.last ?? (view.alarm || view.end ? null : "all");
-    render(tools, chart.buttons(), choice("Range", options, current, (last) => look(last === "all" ? {} : { last })));
-    render(caption, data.count > 0 && [count(data.count, "observation"), data.thinned && ", thinned to their extremes"]);
+    render(
+      tools,
+      chart.buttons(),
+      choice("Range", options, current, (last) => look(last === "all" ? {} : { last })),
+    );
+    render(
+      caption,
+      data.count > 0 && [count(data.count, "observation"), data.thinned && ", thinned to their extremes"],
+    );
     chart.element.hidden = !data.count;
     const why = stream.next_index ? "Observations this old are no longer kept." : "This stream has had no values yet.";
     render(blank, !data.count && empty("Nothing to draw", why));

@@ -37,4 +37,5 @@ const PATHS = {
   theme: `${RING}M8 2v12M8 5.5h5M8 8h6M8 10.5h5`,
 };
 
-export const icon = (name) => h("svg.icon", { viewBox: "0 0 16 16", "aria-hidden": true }, h("path", { d: PATHS[name] }));
+export const icon = (name) =>
+  h("svg.icon", { viewBox: "0 0 16 16", "aria-hidden": true }, h("path", { d: PATHS[name] }));

@@ -8,7 +8,7 @@ export function labelFilter(labels, onChange) {
   const chips = h("span.contents");
   const known = h("datalist", { id: "known-labels" });
   const input = h("input.label-box", {
-    placeholder: "Label, as key=value",
+    placeholder: "label=value",
     "aria-label": "Filter by label",
     list: known.id,
     onchange() {
@@ -39,7 +39,10 @@ export function labelFilter(labels, onChange) {
     /** Offers the labels of these streams or alarms. */
     suggest(items) {
       const pairs = new Set(items.flatMap((item) => Object.entries(item.labels).map((pair) => pair.join("="))));
-      render(known, [...pairs].sort().map((value) => h("option", { value })));
+      render(
+        known,
+        [...pairs].sort().map((value) => h("option", { value })),
+      );
     },
   };
 }

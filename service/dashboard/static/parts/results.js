@@ -42,9 +42,11 @@ function downloads(kind, result, rows) {
   );
 }
 
+const roughly = (value) => number(value && Number(value.toPrecision(2)));
+
 const commonest = (shares) =>
   shares
-    .toSorted((a, b) => b[1] - a[1])
+    .toSorted((a, b) => (shares.length > MOST_SHARES ? b[1] - a[1] : 0))
     .slice(0, MOST_SHARES)
     .map(([label, share]) => `${label} ${percent(share)}`)
     .join(", ");
@@ -74,7 +76,7 @@ function segmentTable({ segments, changes }, names, utc) {
       ? commonest(Object.entries(shares?.[i] ?? {})) || "–"
       : [
           number(mean[i], std[i] * 10),
-          h("span.faint", ` ± ${number(std[i])}`, slope?.[i] != null && `, ${number(slope[i])} a row`),
+          h("span.faint", ` ± ${roughly(std[i])}`, slope?.[i] != null && `, slope ${roughly(slope[i])}`),
         ];
   const shown = names.slice(0, MOST_COLUMNS);
   const row = (segment, i) => [
@@ -92,9 +94,15 @@ export function showSegmentation(parent, result, context) {
   const names = columnNames(result);
   const shares = segments.map((segment) => ({ ...segment, shares: Object.entries(segment.shares?.[0] ?? {}) }));
   const lanes = result.family === "categorical" && names.length === 1 ? [sharesLane(names[0], shares)] : null;
-  const title = changes.length ? `${count(segments.length, "segment")}, ${count(changes.length, "change")}` : "No change found";
-  const model = `Family: ${result.family.replaceAll("_", " ")}. `;
-  const lead = h("p.lead", model, result.notes.map((text) => [prose(text), " "]));
+  const title = changes.length
+    ? `${count(segments.length, "segment")}, ${count(changes.length, "change")}`
+    : "No change found";
+  const model = `${words(result.family)} family, ${result.exact ? "exact" : "approximate"} search`;
+  const notes = h(
+    "ul",
+    result.notes.map((text) => h("li", prose(text))),
+  );
+  const lead = result.notes.length ? h("details.lead", h("summary", `${model}, and why`), notes) : h("p.lead", model);
   const chart = chartCard(title, result, context, { lanes, marks: segmentMarks(segments, changes) }, lead);
   const area = h("div.curve");
   const legend = h("div.legend", h("span", h("i.cost"), "cost"), h("span", h("i.penalized"), "with the penalty"));
@@ -102,11 +110,21 @@ export function showSegmentation(parent, result, context) {
     parent,
     chart.element,
     curve.length > 1 &&
-      card("Cost by number of segments", null, area, h("footer", legend, h("small", "Click a K to see that partition."))),
-    card("Segments", downloads("segmentation", result, () => segmentRows(result, names)), segmentTable(result, names, context.utc)),
+      card(
+        "Cost by number of segments",
+        null,
+        area,
+        h("footer", legend, h("small", "Click a K to see that partition.")),
+      ),
+    card(
+      "Segments",
+      downloads("segmentation", result, () => segmentRows(result, names)),
+      segmentTable(result, names, context.utc),
+    ),
   );
   chart.draw();
-  if (curve.length > 1) costCurve(area, curve, segments.length, (size) => context.rerun({ segments: size }), context.signal);
+  if (curve.length > 1)
+    costCurve(area, curve, segments.length, (size) => context.rerun({ segments: size }), context.signal);
 }
 
 export function showMultinomial(parent, result, context) {
@@ -116,12 +134,18 @@ export function showMultinomial(parent, result, context) {
     ...segment,
     shares: segment.shares.map((share, i) => [categories[i], share]),
   }));
-  const title = points.length ? `The shares change ${count(points.length, "time")}` : "No change in the shares";
-  const lead = h("p.lead", `The first split has a p-value of ${pValue(result.p_value)} (${result.method}).`);
-  const marks = segmentMarks([], points.map((index) => ({ index })));
+  const title = points.length ? `${count(points.length, "change")} in the shares` : "No change in the shares";
+  const lead = h("p.lead", `The first split's p-value: ${pValue(result.p_value)} (${result.method}).`);
+  const marks = segmentMarks(
+    [],
+    points.map((index) => ({ index })),
+  );
   const chart = chartCard(title, result, context, { lanes: [sharesLane("Categories", segments)], marks }, lead);
   const span = ({ start, end }) => `${number(start)}–${number(end - 1)}`;
-  const rows = () => [["start", "end", ...categories], ...segments.map(({ start, end, counts }) => [start, end, ...counts])];
+  const rows = () => [
+    ["start", "end", ...categories],
+    ...segments.map(({ start, end, counts }) => [start, end, ...counts]),
+  ];
   const stepRow = (step) => [
     span(step),
     number(step.change_index),
@@ -134,7 +158,11 @@ export function showMultinomial(parent, result, context) {
     parent,
     result.warnings.map((text) => warning(prose(text))),
     chart.element,
-    card("Segments", downloads("multinomial", result, rows), table("Segments", ["#", "Rows", "Shares"], segments.map(segmentRow))),
+    card(
+      "Segments",
+      downloads("multinomial", result, rows),
+      table("Segments", ["#", "Rows", "Shares"], segments.map(segmentRow)),
+    ),
     card("Tests", null, table("Tests", ["Rows", "Best split", "Statistic", "p-value", "Verdict"], steps.map(stepRow))),
   );
   chart.draw();
@@ -144,7 +172,10 @@ export function showMultinomial(parent, result, context) {
 function gauge({ statistic, critical_region: { below, above }, consistent }) {
   const [low, high] = [Math.min(below ?? statistic, statistic), Math.max(above ?? statistic, statistic)];
   const place = (value) => 15 + (high > low ? (70 * (value - low)) / (high - low) : 35);
-  const [band, pin] = [h("span.band", "consistent"), h("span.pin", { class: !consistent && "bad" }, h("b", "this batch"))];
+  const [band, pin] = [
+    h("span.band", h("small", "consistent")),
+    h("span.pin", { class: !consistent && "bad" }, h("b", "this batch")),
+  ];
   Object.assign(band.style, { left: `${place(below ?? low)}%`, right: `${100 - place(above ?? high)}%` });
   pin.style.left = `${place(statistic)}%`;
   return h("div.gauge", { "aria-hidden": true }, band, pin);

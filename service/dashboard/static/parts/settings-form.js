@@ -1,7 +1,17 @@
 // The fields for a stream's settings.
 
 import { fill, h } from "../lib/dom.js";
-import { elements, field, fold, labelsField, linesField, numberOrText, readAll, schemaField, select } from "./fields.js";
+import {
+  elements,
+  field,
+  fold,
+  labelsField,
+  linesField,
+  numberOrText,
+  readAll,
+  schemaField,
+  select,
+} from "./fields.js";
 
 // Three ways to say how readily the detector alarms, of which it takes one: [option, name, unit, example, hint].
 const SENSITIVITIES = [
@@ -28,7 +38,14 @@ function sensitivityFields(detector) {
 }
 
 function detectorFields(methods, detector) {
-  const method = field("method", "Method", select(Object.keys(methods).map((name) => [name, name]), detector.method));
+  const method = field(
+    "method",
+    "Method",
+    select(
+      Object.keys(methods).map((name) => [name, name]),
+      detector.method,
+    ),
+  );
   const sensitivity = sensitivityFields(detector);
   const slot = h("div.pair");
   const handled = ["method", ...SENSITIVITIES.map(([name]) => name)];
@@ -41,7 +58,10 @@ function detectorFields(methods, detector) {
     options = Object.entries(methods[chosen])
       .filter(([name]) => !handled.includes(name))
       .map(([name, schema]) =>
-        schemaField(name, schema, values[name], { label: LABELS[name], hint: name === "period" ? PERIOD_HINT : undefined }),
+        schemaField(name, schema, values[name], {
+          label: LABELS[name],
+          hint: name === "period" ? PERIOD_HINT : undefined,
+        }),
       );
     fill(slot, elements(options));
   };
@@ -54,7 +74,8 @@ function detectorFields(methods, detector) {
 
 /** `changes()` gives only the settings that were edited, so that saving undoes no one else's change to the others. */
 export function settingsForm({ settings, minChange, methods }, stream) {
-  const setting = (name, placeholder) => schemaField(name, settings[name], stream[name], { label: LABELS[name], placeholder });
+  const setting = (name, placeholder) =>
+    schemaField(name, settings[name], stream[name], { label: LABELS[name], placeholder });
   const detector = detectorFields(methods, stream.detector);
   const policy = [setting("direction"), setting("cooldown", "such as 10m")];
   const least = Object.entries(minChange).map(([name, schema]) => schemaField(name, schema, stream.min_change?.[name]));
@@ -78,8 +99,17 @@ export function settingsForm({ settings, minChange, methods }, stream) {
   return {
     element: [
       group("Detection", detector.element),
-      group("Which changes raise an alarm", h("div.pair", elements(policy)), fold("Least change", h("div.pair", elements(least)))),
-      group("The stream", labels.element, stream.dimensions > 1 && names.element, fold("Silence, expiry and history", elements(upkeep))),
+      group(
+        "Which changes raise an alarm",
+        h("div.pair", elements(policy)),
+        fold("Least change", h("div.pair", elements(least))),
+      ),
+      group(
+        "The stream",
+        labels.element,
+        stream.dimensions > 1 && names.element,
+        fold("Silence, expiry and history", elements(upkeep)),
+      ),
     ],
     changes: () => Object.fromEntries(Object.entries(read()).filter((entry) => differs(...entry))),
     detectorChanged: () => differs("detector", detector.read()),

@@ -29,7 +29,16 @@ function switchTheme() {
   // The second switch goes back to following the system.
   const chosen = page.dataset.theme ? "" : systemIsDark.matches ? "light" : "dark";
   applyTheme(chosen);
-  localStorage.setItem("driftwire.theme", chosen);
+  storage()?.setItem("driftwire.theme", chosen);
+}
+
+/** A browser that blocks cookies throws at the mere mention. */
+function storage() {
+  try {
+    return localStorage;
+  } catch {
+    return null;
+  }
 }
 
 function applyTheme(chosen) {
@@ -82,4 +91,4 @@ export function watchService(signal) {
 
 service.addEventListener("outage", drawShell);
 systemIsDark.addEventListener("change", () => applyTheme(page.dataset.theme));
-applyTheme(localStorage.getItem("driftwire.theme"));
+applyTheme(storage()?.getItem("driftwire.theme"));

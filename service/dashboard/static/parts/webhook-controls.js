@@ -39,12 +39,24 @@ export function showSecret(secret) {
 /** Adds a webhook, or changes the one that is given. */
 export function editWebhook(existing) {
   const webhook = existing ?? NEW;
-  const url = field("url", "Address", h("input", { type: "url", required: true, value: webhook.url, placeholder: "https://" }));
+  const url = field(
+    "url",
+    "Address",
+    h("input", { type: "url", required: true, value: webhook.url, placeholder: "https://" }),
+  );
   const description = field("description", "Name", h("input", { value: webhook.description, placeholder: "optional" }));
   const format = field("format", "Format", select(Object.entries(FORMATS), webhook.format));
-  const streams = linesField("streams", "Streams", [webhook.streams].flat(), "A pattern a line; `*` stands for anything.");
+  const streams = linesField(
+    "streams",
+    "Streams",
+    [webhook.streams].flat(),
+    "A pattern a line; `*` stands for anything.",
+  );
   const labels = labelsField(webhook.labels, "Only streams with each `key=value`.");
-  const events = Object.entries(EVENTS).map(([type, text]) => ({ type, ...checkbox(text, webhook.events.includes(type)) }));
+  const events = Object.entries(EVENTS).map(([type, text]) => ({
+    type,
+    ...checkbox(text, webhook.events.includes(type)),
+  }));
   const routine = checkbox("Leave out routine alarms", webhook.skip_routine);
   const body = h(
     "div.stack",

@@ -21,7 +21,11 @@ const PLAIN_COLUMNS = [
 
 export default function alarms({ root, query, signal }) {
   setTitle("Alarms");
-  const filter = { prefix: query.get("prefix") ?? "", label: query.getAll("label"), acknowledged: query.get("acknowledged") };
+  const filter = {
+    prefix: query.get("prefix") ?? "",
+    label: query.getAll("label"),
+    acknowledged: query.get("acknowledged"),
+  };
 
   function narrow(change) {
     remember(Object.assign(filter, change));
@@ -39,22 +43,39 @@ export default function alarms({ root, query, signal }) {
   const [tools, which, problem] = [h("div.row"), h("div.contents"), h("div")];
   root.append(
     h("div.heading", h("h1", "Alarms"), tools),
-    h("div.row", which, searchBox("Stream name starts with", filter.prefix, (prefix) => narrow({ prefix })), labels.element),
+    h(
+      "div.row",
+      which,
+      searchBox("Name starts with", filter.prefix, (prefix) => narrow({ prefix })),
+      labels.element,
+    ),
     problem,
     h("section.card", list.element),
   );
 
   async function load() {
-    const options = [[null, "All"], ["false", "Not acknowledged"]];
-    render(which, choice("Show", options, filter.acknowledged, (acknowledged) => narrow({ acknowledged })));
+    const options = [
+      [null, "All"],
+      ["false", "Not acknowledged"],
+    ];
+    render(
+      which,
+      choice("Show", options, filter.acknowledged, (acknowledged) => narrow({ acknowledged })),
+    );
     const shown = await list.load(filter);
     const open = shown.filter((alarm) => !alarm.acknowledged);
     labels.suggest(shown);
     render(problem);
     render(
       tools,
-      can("admin") && open.length > 1 && button("Acknowledge all shown", () => acknowledgeAll(open), { symbol: "check", "data-key": "all" }),
-      button("Export CSV", action(() => exportCsv(filter)), { symbol: "download" }),
+      can("admin") &&
+        open.length > 1 &&
+        button("Acknowledge all shown", () => acknowledgeAll(open), { symbol: "check", "data-key": "all" }),
+      button(
+        "Export CSV",
+        action(() => exportCsv(filter)),
+        { symbol: "download" },
+      ),
     );
   }
 

@@ -43,8 +43,11 @@ export default async function analyseView({ root, name, query, signal }) {
   const stream = query.get("stream");
   const [everything, ofPreview] = await Promise.all([analysisSchemas(kind), analysisSchemas("preview")]);
   const asked = Object.entries(everything).filter(([option]) => !NOT_ASKED.includes(option));
-  const options = asked.filter(([option]) => !(option in ofPreview)).map(([option, schema]) => schemaField(option, schema));
-  const batch = kind === "consistency" && !stream && field("batch", "Or a file with the batch", h("input", { type: "file" }));
+  const options = asked
+    .filter(([option]) => !(option in ofPreview))
+    .map(([option, schema]) => schemaField(option, schema));
+  const batch =
+    kind === "consistency" && !stream && field("batch", "Or a file with the batch", h("input", { type: "file" }));
   const [status, result] = [h("div"), h("div.stack")];
   const submit = h("button.primary", { disabled: true }, verb);
   let run = new AbortController();
@@ -54,7 +57,12 @@ export default async function analyseView({ root, name, query, signal }) {
   function display(draw, found) {
     shown.abort();
     shown = new AbortController();
-    draw(result, found, { signal: AbortSignal.any([signal, shown.signal]), utc: !stream, title: source.title(), rerun });
+    draw(result, found, {
+      signal: AbortSignal.any([signal, shown.signal]),
+      utc: !stream,
+      title: source.title(),
+      rerun,
+    });
   }
 
   function onRead(preview) {
@@ -71,7 +79,11 @@ export default async function analyseView({ root, name, query, signal }) {
   async function follow(begin) {
     run.abort();
     const mine = (run = new AbortController());
-    const report = (analysis) => render(status, progress(analysis, "Analysing", () => mine.abort()));
+    const report = (analysis) =>
+      render(
+        status,
+        progress(analysis, "Analysing", () => mine.abort()),
+      );
     blame(form, null);
     report(null);
     try {
@@ -79,6 +91,7 @@ export default async function analyseView({ root, name, query, signal }) {
       render(status);
       remember({ stream, id: analysis.id });
       display(show, analysis.result);
+      result.firstChild.scrollIntoView({ block: "nearest" });
     } catch (error) {
       if (run !== mine) return;
       render(status, error.name !== "AbortError" && failure(error));
@@ -121,15 +134,22 @@ export default async function analyseView({ root, name, query, signal }) {
     h("fieldset.stack", h("legend", "Options"), elements(plain), folded),
     h("div.stack.submit", submit),
   );
-  const tab = ([key, { tab: text }]) => h("a", { href: link(["analyse", key], { stream }), "aria-current": key === kind && "page" }, text);
+  const tab = ([key, { tab: text }]) =>
+    h("a", { href: link(["analyse", key], { stream }), "aria-current": key === kind && "page" }, text);
   root.append(
-    h("div.heading", h("h1", "Analyse"), h("nav.choice", { "aria-label": "Kind of analysis" }, Object.entries(KINDS).map(tab))),
+    h(
+      "div.heading",
+      h("h1", "Analyse"),
+      h("nav.choice", { "aria-label": "Kind of analysis" }, Object.entries(KINDS).map(tab)),
+    ),
     h("div.split.form-first", form, h("div.stack", status, result)),
   );
   fill(result, empty("Your data appears here", about));
   source.start();
   restoring &&= Boolean(source.title());
   if (query.has("id")) {
-    follow((until, report) => finish(get(`v1/analyses/${encodeURIComponent(query.get("id"))}`, {}, until), until, report));
+    follow((until, report) =>
+      finish(get(`v1/analyses/${encodeURIComponent(query.get("id"))}`, {}, until), until, report),
+    );
   }
 }

@@ -60,7 +60,10 @@ export default function overview({ root, query, signal }) {
     filters.hidden = !counts[""] && !rest.search && !rest.label.length;
     if (filters.hidden) return render(list, welcome());
     labels.suggest(page.items);
-    render(tiles, STATES.map((tile) => stateTile(tile, counts, state, narrow)));
+    render(
+      tiles,
+      STATES.map((tile) => stateTile(tile, counts, state, narrow)),
+    );
     const withLabel = (label) => link([], { ...filter, label: [...new Set([...filter.label, label])] });
     render(
       list,
@@ -86,22 +89,39 @@ function stateTile([state, text, symbol, tone], counts, current, narrow) {
 function streamTable(streams, withLabel) {
   return h(
     "table.streams",
-    h("thead", h("tr", HEADINGS.map((heading) => h("th", { scope: "col" }, heading)))),
-    h("tbody", streams.map((stream) => row(stream, withLabel))),
+    h(
+      "thead",
+      h(
+        "tr",
+        HEADINGS.map((heading) => h("th", { scope: "col" }, heading)),
+      ),
+    ),
+    h(
+      "tbody",
+      streams.map((stream) => row(stream, withLabel)),
+    ),
   );
 }
 
 function row(stream, withLabel) {
   const { name, last_alarm: alarm, last_value: last } = stream;
   const several = Array.isArray(last) && last.length > 1;
-  const others = `${dimensionNames(stream)[0]}, 1 of ${stream.dimensions}`;
+  const others = `${dimensionNames(stream)[0]}, and ${stream.dimensions - 1} more`;
   return h(
     "tr",
-    { "data-key": name, class: stream.alarming && "open" },
+    { "data-key": name, class: alarm?.id === stream.open_alarm && "open" },
     h("td.state", stateBadge(stream), h("small", stateDetail(stream))),
-    h("td.name", h("a", { href: link(["streams", name]), title: name }, name), h("div.chips", labelChips(stream.labels, withLabel))),
-    h("td.trend", sparkline(stream) ?? (last?.trim && h("small", "labels")), several && h("small", others)),
-    h("td.last", h("span", { title: value(last) }, value(several ? last[0] : last)), h("small", when(stream.last_seen))),
+    h(
+      "td.name",
+      h("a", { href: link(["streams", name]), title: name }, name),
+      h("div.chips", labelChips(stream.labels, withLabel)),
+    ),
+    h("td.trend", sparkline(stream), several && h("small", others)),
+    h(
+      "td.last",
+      h("span", { title: value(last) }, value(several ? last[0] : last)),
+      h("small", when(stream.last_seen)),
+    ),
     h(
       "td.latest",
       stream.problem ?? (alarm && h("span", { title: alarm.summary }, alarmIcon(alarm), withoutName(alarm, name))),

@@ -28,7 +28,10 @@ export default async function settingsView({ root, name, signal }) {
   const [stream, schemas] = await Promise.all([get(streamPath(name), {}, signal), streamSchemas()]);
   const fields = settingsForm(schemas, stream);
   const [problem, status, outdated] = [h("div"), h("div"), h("div")];
-  const result = h("div", empty("Try before you save", "Preview runs these settings over the stream's history, and changes nothing."));
+  const result = h(
+    "div",
+    empty("Try before you save", "Preview runs these settings over the stream's history, and changes nothing."),
+  );
   const restart = h("small", { hidden: true }, "Saving restarts detection with a new warm-up. The history stays.");
   let run = new AbortController();
   let shown;
@@ -49,13 +52,25 @@ export default async function settingsView({ root, name, signal }) {
     const changes = Object.entries(fields.changes()).filter(([setting]) => REPLAYED.includes(setting));
     run.abort();
     const mine = (run = new AbortController());
-    const request = { body: { stream: name, points: 5000, ...Object.fromEntries(changes) }, signal: AbortSignal.any([signal, mine.signal]) };
-    const report = (analysis) => render(status, progress(analysis, "Replaying the history", () => mine.abort()));
+    const request = {
+      body: { stream: name, points: 5000, ...Object.fromEntries(changes) },
+      signal: AbortSignal.any([signal, mine.signal]),
+    };
+    const report = (analysis) =>
+      render(
+        status,
+        progress(analysis, "Replaying the history", () => mine.abort()),
+      );
     report(null);
     try {
       const analysis = await analyse("replay", request, report);
       discard(analysis);
-      const stored = await collect("v1/alarms", { stream: name, since: analysis.result.chart.times[0] }, MOST_COMPARED, request.signal);
+      const stored = await collect(
+        "v1/alarms",
+        { stream: name, since: analysis.result.chart.times[0] },
+        MOST_COMPARED,
+        request.signal,
+      );
       shown?.abort();
       shown = new AbortController();
       fill(outdated);
@@ -82,8 +97,17 @@ export default async function settingsView({ root, name, signal }) {
     attempt(preview);
   };
   const saveButton = button("Save", () => form.reportValidity() && attempt(save), { class: "primary" });
-  const buttons = h("div.row", h("button", "Preview"), can("admin") ? saveButton : h("small", "Saving needs an admin key."));
-  const form = h("form.card.panel", { onsubmit, oninput: edited, onchange: edited }, fields.element, h("div.stack.submit", problem, restart, buttons));
+  const buttons = h(
+    "div.row",
+    h("button", "Preview"),
+    can("admin") ? saveButton : h("small", "Saving needs an admin key."),
+  );
+  const form = h(
+    "form.card.panel",
+    { onsubmit, oninput: edited, onchange: edited },
+    fields.element,
+    h("div.stack.submit", problem, restart, buttons),
+  );
   root.append(
     crumb(name, link(["streams", name])),
     h("h1", "Settings"),
@@ -96,13 +120,17 @@ function compare(replayed, stored) {
   const overlap = (a, b) => a.change_index <= b.index && b.change_index <= a.index;
   return [
     ...replayed.map((alarm) => ({ alarm, verdict: stored.some((old) => overlap(old, alarm)) ? "As before" : "New" })),
-    ...stored.filter((old) => !replayed.some((alarm) => overlap(old, alarm))).map((alarm) => ({ alarm, verdict: "No longer" })),
+    ...stored
+      .filter((old) => !replayed.some((alarm) => overlap(old, alarm)))
+      .map((alarm) => ({ alarm, verdict: "No longer" })),
   ].sort((a, b) => b.alarm.index - a.alarm.index);
 }
 
 function showReplay(parent, stream, replay, everyStored, signal) {
   const { alarms, chart: data, source, suppressed } = replay;
-  const stored = everyStored.filter(({ index }) => index >= source.first_index && index < source.first_index + source.length);
+  const stored = everyStored.filter(
+    ({ index }) => index >= source.first_index && index < source.first_index + source.length,
+  );
   const notable = (list) => list.filter((alarm) => !alarm.routine);
   const routine = alarms.length - notable(alarms).length;
   const compared = compare(notable(alarms), notable(stored));
@@ -142,7 +170,8 @@ function showReplay(parent, stream, replay, everyStored, signal) {
       chart.element,
       h("footer", alarmLegend("trial")),
       h("ul.alarms", compared.slice(0, MOST_LISTED).map(row)),
-      compared.length > MOST_LISTED && h("footer", h("small", `The newest ${MOST_LISTED} of ${number(compared.length)}.`)),
+      compared.length > MOST_LISTED &&
+        h("footer", h("small", `The newest ${MOST_LISTED} of ${number(compared.length)}.`)),
     ),
   );
   draw();

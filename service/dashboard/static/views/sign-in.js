@@ -16,6 +16,8 @@ export default function signInView({ root }) {
       fill(problem, failure(error.status === 401 ? new Error("The service does not know this key.") : error));
     });
   };
-  root.append(h("form.card.stack.gate", { onsubmit }, h("h1", "Sign in"), key.element, problem, h("button.primary", "Sign in")));
+  root.append(
+    h("form.card.stack.gate", { onsubmit }, h("h1", "Sign in"), key.element, problem, h("button.primary", "Sign in")),
+  );
   input.focus();
 }

@@ -6,7 +6,7 @@ import { h, render } from "../lib/dom.js";
 import { count, moment, number, value } from "../lib/format.js";
 import { poll } from "../lib/live.js";
 import { can } from "../lib/session.js";
-import { acknowledge, alarmList, withoutName } from "../parts/alarm-list.js";
+import { acknowledge, alarmList, findAlarm, withoutName } from "../parts/alarm-list.js";
 import { action, button, card, crumb, dialog, facts, when } from "../parts/controls.js";
 import { field, select } from "../parts/fields.js";
 import { historyChart } from "../parts/history-chart.js";
@@ -15,7 +15,13 @@ import { empty, failure, note, toast } from "../parts/notices.js";
 import { setTitle } from "../parts/shell.js";
 import { labelChips, stateBadge } from "../parts/status.js";
 
-const MUTES = [["1h", "1 hour"], ["4h", "4 hours"], ["1d", "1 day"], ["7d", "1 week"], ["30d", "30 days"]];
+const MUTES = [
+  ["1h", "1 hour"],
+  ["4h", "4 hours"],
+  ["1d", "1 day"],
+  ["7d", "1 week"],
+  ["30d", "30 days"],
+];
 
 export default function streamView({ root, name, query, signal }) {
   setTitle(name);
@@ -29,11 +35,13 @@ export default function streamView({ root, name, query, signal }) {
     h("div.stack", chart.element, card("Alarms", null, alarms.element)),
     card("Details", null, details),
   );
+  let open;
   root.append(crumb("Streams", "#/"), top, body);
 
   async function load() {
     const stream = await get(streamPath(name), {}, signal);
-    render(top, heading(stream), notices(stream));
+    open = await openAlarm(stream, open, signal);
+    render(top, heading(stream), notices(stream, open));
     render(details, facts(detailsOf(stream)));
     body.hidden = false;
     await Promise.all([stream.problem || chart.load(stream), alarms.load({ stream: name }, chart.picked())]);
@@ -69,24 +77,35 @@ function heading(stream) {
   );
 }
 
-function notices(stream) {
-  const { last_alarm: last, open_alarm: open, warmup_remaining: remaining } = stream;
-  const sentence = last?.id === open ? [h("b", withoutName(last, stream.name)), " · ", when(last.time)] : null;
+/** The status holds only the newest alarm, which may be a routine one that came after the open one. */
+async function openAlarm({ open_alarm: id, last_alarm: last }, known, signal) {
+  return id && ([last, known].find((alarm) => alarm?.id === id) ?? findAlarm(id, signal));
+}
+
+function notices(stream, open) {
+  const remaining = stream.warmup_remaining;
   return [
     stream.problem && failure({ message: stream.problem }),
     open &&
       h(
         "div.note.bad.open-alarm",
-        { "data-key": open },
+        { "data-key": open.id },
         icon("alarm"),
-        h("span", sentence ?? "An earlier alarm has not been acknowledged."),
-        can("admin") && button("Acknowledge", action(() => acknowledge(open)), { class: "small" }),
+        h("span", h("b", withoutName(open, stream.name)), " · ", when(open.time)),
+        can("admin") &&
+          button(
+            "Acknowledge",
+            action(() => acknowledge(open.id)),
+            { class: "small" },
+          ),
       ),
     stream.state === "silent" && note("Silent: the last observation came ", when(stream.last_seen), "."),
-    stream.threshold_pending && note("The threshold is being simulated. Observations are kept, and judged when it is ready."),
+    stream.threshold_pending &&
+      note("The threshold is being simulated. Observations are kept, and judged when it is ready."),
     // The detector also learns briefly after each alarm; a notice for that would only make the page jump.
     remaining > 0 && !open && note(`Warming up: watching starts after ${count(remaining, "more observation")}.`),
-    stream.muted_until && note(`Muted until ${moment(stream.muted_until)}. Alarms are stored, and no webhook gets them.`),
+    stream.muted_until &&
+      note(`Muted until ${moment(stream.muted_until)}. Alarms are stored, and no webhook gets them.`),
   ];
 }
 
@@ -132,7 +151,11 @@ function reset(name) {
 function remove({ name }) {
   dialog({
     title: "Delete this stream?",
-    body: h("p", h("b", name), " goes for good, with its settings, history and alarms. New values would start it afresh."),
+    body: h(
+      "p",
+      h("b", name),
+      " goes for good, with its settings, history and alarms. New values would start it afresh.",
+    ),
     submit: "Delete",
     danger: true,
     async onSubmit() {

@@ -3,7 +3,7 @@
 import { link, remember } from "../lib/address.js";
 import { call, collect, get } from "../lib/api.js";
 import { h, render } from "../lib/dom.js";
-import { count, moment, number } from "../lib/format.js";
+import { clock, count, moment, number } from "../lib/format.js";
 import { poll } from "../lib/live.js";
 import { action, button, card, choice, crumb, dialog, facts, when } from "../parts/controls.js";
 import { badge, empty, failure, warning } from "../parts/notices.js";
@@ -36,20 +36,33 @@ export default function webhookView({ root, name: id, query, signal }) {
   }
 
   async function load() {
-    const [webhook, log] = await Promise.all([get(path, {}, signal), collect(`${path}/deliveries`, { status }, wanted, signal)]);
+    const [webhook, log] = await Promise.all([
+      get(path, {}, signal),
+      collect(`${path}/deliveries`, { status }, wanted, signal),
+    ]);
     const replayAll = (which, text) => {
       const replay = async () => {
         const { replayed } = await call("POST", `${path}/replay`, { body: { status: which } });
         return `Sending ${count(replayed, "delivery", "deliveries")} again`;
       };
-      return webhook.enabled && webhook[which] > 0 && button(text, action(replay), { class: "small", "data-key": which });
+      return (
+        webhook.enabled && webhook[which] > 0 && button(text, action(replay), { class: "small", "data-key": which })
+      );
     };
     const filters = [[null, "All"], ...Object.entries(STATUSES).map(([key, [, , text]]) => [key, text])];
     const deliveries = card(
       "Deliveries",
-      h("div.row", replayAll("failed", "Replay the failed"), replayAll("pending", "Retry now"), choice("Show", filters, status, narrow)),
+      h(
+        "div.row",
+        replayAll("failed", "Replay the failed"),
+        replayAll("pending", "Retry now"),
+        choice("Show", filters, status, narrow),
+      ),
       log.items.length
-        ? h("ul.entries", log.items.map((delivery) => deliveryRow(delivery, webhook)))
+        ? h(
+            "ul.entries",
+            log.items.map((delivery) => deliveryRow(delivery, webhook)),
+          )
         : empty("No deliveries", !status && "Send a test message to see one."),
       log.more && h("footer", button("Show older", extend, { class: "small" })),
     );
@@ -73,7 +86,11 @@ function heading(webhook) {
     h("div.title", h("h1", hooks.titleOf(webhook)), hooks.healthBadge(webhook)),
     h(
       "div.row",
-      button("Test", action(() => hooks.sendTest(id)), { symbol: "webhook" }),
+      button(
+        "Test",
+        action(() => hooks.sendTest(id)),
+        { symbol: "webhook" },
+      ),
       webhook.source === "api" && button("Edit", () => hooks.editWebhook(webhook), { symbol: "settings" }),
       button(enabled ? "Disable" : "Enable", toggle, { symbol: enabled ? "muted" : "bell" }),
       webhook.source === "api" && button("Delete", () => remove(webhook), { symbol: "trash" }),
@@ -109,10 +126,16 @@ function details(webhook) {
 
 function deliveryRow(delivery, webhook) {
   const { id, status, attempts, error, next_attempt_at: next } = delivery;
-  const replay = action(() => call("POST", `${hooks.webhookPath(webhook.id)}/deliveries/${encodeURIComponent(id)}/replay`));
+  const replay = action(() =>
+    call("POST", `${hooks.webhookPath(webhook.id)}/deliveries/${encodeURIComponent(id)}/replay`),
+  );
   const attempt = ({ time, status_code: code, duration_ms: took, error: cause, response }) =>
     h("li", `${moment(time)} · ${cause ?? `HTTP ${code}`} · ${number(took)} ms`, response && h("pre", response));
-  const history = [when(delivery.created_at), ` · ${count(delivery.attempt_count, "attempt")}`, next && [" · next ", when(next)]];
+  const history = [
+    when(delivery.created_at),
+    ` · ${count(delivery.attempt_count, "attempt")}`,
+    next && ` · next at ${clock(next)}`,
+  ];
   return h(
     "li",
     { "data-key": id },

@@ -20,7 +20,10 @@ export default function webhooks({ root, signal }) {
 
   async function load() {
     const { items } = await collect("v1/webhooks", {}, Infinity, signal);
-    const none = empty("No webhooks yet", "Add one to get alarms in Slack, in Alertmanager or at a service of your own.");
+    const none = empty(
+      "No webhooks yet",
+      "Add one to get alarms in Slack, in Alertmanager or at a service of your own.",
+    );
     render(list, items.length ? h("ul.entries", items.map(row)) : none);
   }
 
@@ -42,7 +45,15 @@ function row(webhook) {
       h("small", about.filter(Boolean).join(" · ")),
       trouble && h("small.bad", trouble),
     ),
-    h("div.aside", h("span", backlog.filter(Boolean).join(", ")), attempted && h("small", "last attempt ", when(attempted))),
-    button("Test", action(() => sendTest(id)), { class: "small" }),
+    h(
+      "div.aside",
+      h("span", backlog.filter(Boolean).join(", ")),
+      attempted && h("small", "last attempt ", when(attempted)),
+    ),
+    button(
+      "Test",
+      action(() => sendTest(id)),
+      { class: "small" },
+    ),
   );
 }
