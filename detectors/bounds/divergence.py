@@ -40,7 +40,9 @@ def _integrate(pair: NamedPair) -> float:
         return math.log(2)
     laws = pair.before.law(), pair.after.law()
     if isinstance(pair.before, Discrete):
-        edges = np.unique([np.round(np.linspace(*law.ppf(_LEVELS[[0, -1]]), len(_LEVELS))) for law in laws])
+        edges = np.unique(
+            [np.round(np.linspace(law.ppf(_LEVELS[0]), law.ppf(_LEVELS[-1]), len(_LEVELS))) for law in laws]
+        )
     else:
         edges = np.unique([law.ppf(_LEVELS) for law in laws])
     p, q = (np.maximum(np.diff(law.cdf(edges), prepend=0, append=1), 0) for law in laws)

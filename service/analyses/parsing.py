@@ -1,5 +1,6 @@
 """Tells a JSON request from a file, and gathers the options. The server does this for small bodies, a child for all."""
 
+import codecs
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
@@ -46,6 +47,7 @@ def request_fields(kind: Kind, body: bytes, content_type: str) -> dict[str, Any]
 
     `curl -d` calls everything a form and `--data-binary` does the same, so the content decides.
     """
+    body = body.removeprefix(codecs.BOM_UTF8)
     if not body.strip():
         return {}
     media_type = content_type.partition(";")[0].strip().lower()

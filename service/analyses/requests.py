@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import Field, WithJsonSchema
+from pydantic import Field, SkipValidation, WithJsonSchema
 
 from detectors.bounds import delay_bound
 from detectors.bounds.distributions import Distribution
@@ -92,8 +92,8 @@ class CalibrationRequest(DetectorChoice, ValuesRequest, CalibrationOptions):
 
 
 class DelayRequest(DelayOptions):
-    before: Distribution | Sample | None = Field(None, description="A named distribution, or a sample.")
-    after: Distribution | Sample | None = Field(None, description="The same, after the change.")
+    before: SkipValidation[Distribution | Sample | None] = Field(None, description="A named distribution, or a sample.")
+    after: SkipValidation[Distribution | Sample | None] = Field(None, description="The same, after the change.")
 
 
 @dataclass(frozen=True)

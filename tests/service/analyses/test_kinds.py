@@ -249,7 +249,15 @@ def test_every_example_works_and_answers_as_the_schema_says(api):
         ("calibration", {"json": {"values": [1, 2]}}, 422, "values"),
         ("fourier", {"json": {}}, 404, "kind"),
         ("../bounds/oracle", {"json": {"length": 5, "segments": 6}}, 422, "segments"),
-        ("../bounds/delay", {"json": {"before": {"distribution": "normal", "std": 0}, "after": []}}, 422, None),
+        ("../bounds/delay", {"json": {"before": {"distribution": "normal", "std": 0}, "after": []}}, 422, "after"),
+        ("../bounds/delay", {"json": {"before": 5, "after": [1]}}, 422, "before"),
+        (
+            "../bounds/delay",
+            {"json": {"before": {"distribution": "normal", "std": 0}, "after": {}}},
+            422,
+            "before.normal.std",
+        ),
+        ("segmentation", {"content": '\ufeff{"values": [1, 2], "family": "cauchy"}'}, 422, "family"),
     ],
 )
 def test_bad_input_is_refused_by_name(api, path, body, status, field):
