@@ -25,7 +25,7 @@ export function stateDetail(stream) {
         "span.warmup",
         { title: `Needs ${count(remaining, "more observation")}` },
         h("progress", { value: Math.max(warmup - remaining, 0), max: warmup, "aria-label": "Warm-up" }),
-        `${remaining} to go`,
+        stream.alarming ? "relearning" : `${remaining} to go`,
       ),
   ];
 }
