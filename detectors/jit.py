@@ -25,3 +25,8 @@ def inline(function: Function) -> Function:
 def vectorized(function: Function) -> Function:
     """A kernel whose sums may be reordered, so that its loops use SIMD. NaN and infinity keep their meaning."""
     return kernel(function, fastmath={"reassoc", "contract", "nsz", "arcp"})
+
+
+def borrowing(function: Function) -> Function:
+    """An inlined kernel that allocates nothing, and so need not count references to the arrays that it is lent."""
+    return kernel(function, forceinline=True, _nrt=False)
