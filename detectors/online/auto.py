@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Unpack
 import numpy as np
 from pydantic import Field
 
-from detectors.jit import kernel
-from detectors.online import thresholds
+from detectors.jit import inline, kernel
+from detectors.online import simd, thresholds
 from detectors.online.describe import Suspect
 from detectors.online.numeric import NumericDetector
 from detectors.online.options import CommonOptions
@@ -19,7 +19,7 @@ SHIFTS = (0.3, 0.55, 1.0, 1.8)
 SPREADS = (0.1, 0.3, 0.5, 0.72, 1.3, 1.6, 2.0, 2.5)
 MEANS = np.array([*SHIFTS, *(-shift for shift in SHIFTS), *(0.0 for _ in SPREADS)])
 STDS = np.array([*(1.0 for _ in 2 * SHIFTS), *SPREADS])
-ALTERNATIVES = len(MEANS)
+ALTERNATIVES = simd.LANES
 LEVELS = 2 * len(SHIFTS)
 
 # The log-likelihood ratio of a score z is CONSTANT + LINEAR·z + QUADRATIC·z².
@@ -29,8 +29,19 @@ QUADRATIC = 0.5 - 0.5 / STDS**2
 # Drastic alternatives get many more tries at a false alarm, and have evidence to spare when true: they start behind.
 HANDICAP = np.array([0.0, 0.0, 0.3, 1.2, 0.0, 0.0, 0.3, 1.2, 2.0, 1.5, 0.5, 0.3, 0.3, 0.5, 0.8, 1.5])
 
-SUMS, LAGS, SUMMARY = range(3)
-BEST, WATCHED = range(2)
+# They also look at a few observations only, over which misjudged dependence has less room to add up.
+BRIEF = (np.abs(MEANS) > 1.5) | (STDS > 2.2)
+
+BANK = np.dtype(
+    [
+        ("sums", "<f8", ALTERNATIVES),
+        ("lags", "<f8", ALTERNATIVES),
+        ("trusts", "<f8", ALTERNATIVES),
+        ("level_trust", "<f8"),
+        ("spread_trust", "<f8"),
+        ("best", "<f8"),
+    ]
+)
 
 
 class AutoOptions(CommonOptions, total=False):
@@ -38,28 +49,38 @@ class AutoOptions(CommonOptions, total=False):
 
 
 @kernel
+def _set_trust(bank: Any, level_trust: float, spread_trust: float) -> None:
+    bank.level_trust, bank.spread_trust = level_trust, spread_trust
+    for k in range(ALTERNATIVES):
+        trust = level_trust if k < LEVELS else spread_trust
+        bank.trusts[k] = math.sqrt(trust) if BRIEF[k] else trust
+
+
+@inline
+def _step(bank: Any, z: float) -> float:
+    """Page's recursion W ← max(0, W + log-likelihood ratio) for each alternative. Returns the largest."""
+    ratios = simd.multiply_add(simd.multiply_add(simd.load(QUADRATIC), z, simd.load(LINEAR)), z, simd.load(CONSTANT))
+    sums = simd.multiply_add(ratios, simd.load(bank.trusts), simd.load(bank.sums))
+    simd.store(bank.sums, simd.where_positive(sums, sums))
+    simd.store(bank.lags, simd.where_positive(sums, simd.multiply_add(simd.load(bank.lags), 1.0, 1.0)))
+    return max(simd.largest(simd.multiply_add(simd.load(HANDICAP), -1.0, sums)), 0.0)
+
+
+@kernel
 def _scan(banks: np.ndarray, scored: np.ndarray, threshold: float, statistics: np.ndarray) -> int:
-    """Page's recursion W ← max(0, W + log-likelihood ratio), for each dimension and alternative."""
     for row in range(len(scored)):
-        best, watched = 0.0, 0.0
+        best, watched = 0.0, 0
         for d in range(len(banks)):
-            z = scored[row, d, SCORE]
+            bank, z = banks[d], scored[row, d, SCORE]
             if not math.isnan(z):
                 level_trust, spread_trust = scored[row, d, LEVEL_TRUST], scored[row, d, SPREAD_TRUST]
-                largest = 0.0
-                for k in range(ALTERNATIVES):
-                    ratio = CONSTANT[k] + z * (LINEAR[k] + z * QUADRATIC[k])
-                    total = banks[d, SUMS, k] + ratio * (level_trust if k < LEVELS else spread_trust)
-                    banks[d, SUMS, k] = total if total > 0.0 else 0.0
-                    banks[d, LAGS, k] = banks[d, LAGS, k] + 1.0 if total > 0.0 else 0.0
-                for k in range(ALTERNATIVES):
-                    largest = max(largest, banks[d, SUMS, k] - HANDICAP[k])
-                banks[d, SUMMARY, WATCHED] = 1.0 if level_trust > 0.0 else 0.0
-                banks[d, SUMMARY, BEST] = largest * banks[d, SUMMARY, WATCHED]
-            best = max(best, banks[d, SUMMARY, BEST])
-            watched += banks[d, SUMMARY, WATCHED]
+                if level_trust != bank.level_trust or spread_trust != bank.spread_trust:
+                    _set_trust(bank, level_trust, spread_trust)
+                bank.best = _step(bank, z) if level_trust > 0.0 else 0.0
+            best = max(best, bank.best)
+            watched += bank.level_trust > 0.0
         # A CUSUM's false alarms fall as exp(-threshold), so this makes one threshold right for any number of dimensions.
-        statistics[row] = max(best - math.log(watched), 0.0) if watched > 1.0 else best
+        statistics[row] = max(best - math.log(watched), 0.0) if watched > 1 else best
         if statistics[row] > threshold:
             return row
     return -1
@@ -78,7 +99,7 @@ class Auto(NumericDetector):
 
     def __init__(self, dimensions: int = 1, **options: Unpack[AutoOptions]) -> None:
         super().__init__(dimensions, options)
-        self._banks = np.zeros((self.dimensions, 3, ALTERNATIVES))
+        self._banks = np.zeros(self.dimensions, BANK)
 
     @property
     def tick_cost(self) -> float:
@@ -88,12 +109,12 @@ class Auto(NumericDetector):
         return _scan(self._banks, scored, threshold, statistics)
 
     def _suspect(self) -> Suspect:
-        dimension = int(self._banks[:, SUMMARY, BEST].argmax())
-        alternative = int((self._banks[dimension, SUMS] - HANDICAP).argmax())
-        return Suspect(int(self._banks[dimension, LAGS, alternative]), dimension)
+        dimension = int(self._banks["best"].argmax())
+        alternative = int((self._banks["sums"][dimension] - HANDICAP).argmax())
+        return Suspect(int(self._banks["lags"][dimension, alternative]), dimension)
 
     def _restart(self) -> None:
-        self._banks[:] = 0.0
+        self._banks[:] = 0
 
     def _null_key(self) -> str:
         return thresholds.key(self.options, 1)
@@ -103,4 +124,5 @@ class Auto(NumericDetector):
 
     def _resume(self, notes: dict[str, Any]) -> None:
         super()._resume(notes)
-        require(np.isfinite(self._banks) & (self._banks >= 0), "sums")
+        numbers = self._banks.view(np.float64)
+        require(np.isfinite(numbers) & (numbers >= 0), "sums")

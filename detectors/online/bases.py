@@ -41,19 +41,21 @@ def features(points: np.ndarray, basis: Basis, degree: int, standard: bool) -> n
     return np.concatenate(columns, axis=1)
 
 
-def normal_nodes(dimensions: int) -> tuple[np.ndarray, np.ndarray]:
+def normal_nodes(dimensions: int, degree: int = 4) -> tuple[np.ndarray, np.ndarray]:
     """Points and weights that stand for N(0, I): Gauss–Hermite's, or else mirrored draws with the exact covariance."""
     if dimensions == 1:
-        nodes, weights = hermite_e.hermegauss(10)
+        nodes, weights = hermite_e.hermegauss(2 * degree + 2)
         return nodes[:, None], weights / weights.sum()
-    half = np.random.default_rng(dimensions).standard_normal((max(16, min(8 * dimensions, 64 + dimensions)), dimensions))
+    half = np.random.default_rng(dimensions).standard_normal(
+        (max(16, min(8 * dimensions, 64 + dimensions)), dimensions)
+    )
     half = np.linalg.solve(np.linalg.cholesky(half.T @ half / len(half)), half.T).T
     return np.concatenate([half, -half]), np.full(2 * len(half), 0.5 / len(half))
 
 
 def normal_features(basis: Basis, degree: int, dimensions: int) -> tuple[np.ndarray, np.ndarray]:
     """The features of `normal_nodes`, with the means that they have under N(0, I): 0 for all but the constant."""
-    nodes, weights = normal_nodes(dimensions)
+    nodes, weights = normal_nodes(dimensions, degree)
     table = features(nodes, basis, degree, standard=True)
     table[:, 1:] -= weights @ table[:, 1:]
     return table, weights

@@ -35,4 +35,6 @@ def admit(taus: np.ndarray, tau: int) -> int:
 
 def are_possible(taus: np.ndarray, seen: int) -> bool:
     """Whether loaded candidates fit a regime of `seen` observations."""
-    return bool(seen >= 0 and ((taus == EMPTY) | ((taus > 0) & (taus < seen) & (seen - taus <= horizon(len(taus))))).all())
+    return bool(
+        seen >= 0 and ((taus == EMPTY) | ((taus > 0) & (taus < seen) & (seen - taus <= horizon(len(taus))))).all()
+    )

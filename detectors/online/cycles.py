@@ -4,13 +4,13 @@ import numpy as np
 
 from detectors.online import periods, profiles
 from detectors.online.preprocess import Preprocessor
-from detectors.online.preprocess.channel import BLOCKS, TICKS
+from detectors.online.preprocess.channel import BLOCKS, FINE, TICKS
 from detectors.online.preprocess.memory import COARSE, Past, recall, unordered_means
 from detectors.online.state import require
 
 NEVER = 2**62
 FIRST_SEARCH = 64
-LONGEST_WAIT = 16_384
+LONGEST_WAIT = 65_536
 LONG_ENOUGH_TO_WATCH = 100  # A state that lasts half of this gets its own alarm.
 MOST_SEARCHED = 8  # Dimensions at one review; they take turns.
 
@@ -23,6 +23,7 @@ class Cycles:
         self._wanted: int | str | None = None
         self.period = 0
         self.next_review = NEVER
+        self.troubled = False  # Whether an alarm came since the last review.
 
     def expect(self, wanted: int | str | None, preprocess: str, next_index: int) -> None:
         """Follow the `period` option. Only `preprocess: auto` looks for a cycle unasked."""
@@ -36,9 +37,15 @@ class Cycles:
             self.period = wanted
             self._fit_memory_to(wanted)
 
-    def resume(self, period: int, next_review: int) -> None:
+    def note_alarm(self, next_index: int) -> None:
+        """A cycle that sets in late shows itself by alarms, so they bring the next search forward."""
+        if self._wanted == "auto":
+            self.troubled = True
+            self.next_review = min(self.next_review, next_index + 2 * TICKS)
+
+    def resume(self, period: int, next_review: int, troubled: bool) -> None:
         require(type(period) is int and type(next_review) is int and 0 <= period <= 2**32, "cycle")
-        self.period, self.next_review = period, next_review
+        self.period, self.next_review, self.troubled = period, next_review, bool(troubled)
 
     def _fit_memory_to(self, period: int) -> None:
         """Widen the coarse blocks until five cycles fit, which costs what they held."""
@@ -50,14 +57,14 @@ class Cycles:
 
     def review(self, next_index: int) -> bool:
         """Returns whether a cycle came or went, which begins a new regime."""
-        wait = min(max(next_index // 8, 16), LONGEST_WAIT)
+        wait = min(max(next_index // 5, 16), LONGEST_WAIT)
         if self._wanted == "auto":
             self.period = self._search(next_index)
         elif next_index < (first := max(2 * self.period, FIRST_SEARCH)):
             wait = first - next_index
         if self.period and next_index >= max(2 * self.period, FIRST_SEARCH):
             wait = min(wait, max(self.period, TICKS // 2))
-        self.next_review = next_index + wait
+        self.next_review, self.troubled = next_index + wait, False
 
         changed = False
         channels = self._preprocessor.channels
@@ -110,12 +117,15 @@ class Cycles:
         holds = any(periods.strength(profiles.past_for(c, self.period, next_index), self.period) > 0 for c in following)
         return self.period if holds else 0
 
-    @staticmethod
-    def _search_channel(channel: np.void, next_index: int) -> tuple[float, int] | None:
+    def _search_channel(self, channel: np.void, next_index: int) -> tuple[float, int] | None:
         """The strongest cycle at any resolution. Each coarser one looks only for what the finer cannot hold."""
         best = None
+        if channel["dither"] > 0.9 * channel["scale"] and not channel["period"]:
+            return None  # A coarse sensor's staircase, less its trend, looks like a sawtooth.
         for resolution, shortest in enumerate((2, 64, 40)):
-            if not periods.is_smooth(unordered_means(channel, resolution, next_index)):
+            # A memory that filled long ago has shown what it holds, unless there has been trouble since.
+            settled = next_index > 2 * (TICKS, FINE * BLOCKS, COARSE * BLOCKS)[resolution] and not self.troubled
+            if settled or not periods.is_smooth(unordered_means(channel, resolution, next_index)):
                 continue
             found = periods.search(recall(channel, resolution, next_index), shortest)
             if found is None or (best and found[0] < best[0]):

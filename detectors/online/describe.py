@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from detectors.online.alarm import Alarm, Direction, Kind, Regime
-from detectors.online.preprocess.channel import WINDOW
-from detectors.online.preprocess.memory import cycle_at
+from detectors.online.preprocess.channel import TICKS, WINDOW
+from detectors.online.preprocess.jumps import STAY
 
 CLEAR = 4.5  # The log-likelihood ratio from which a dimension is said to have moved.
 BEFORE = 256  # Most observations that describe the old regime.
@@ -26,13 +26,21 @@ class _Track:
     """One dimension's latest observations in the ending regime, oldest first."""
 
     def __init__(self, channel: np.void) -> None:
-        count = int(channel["count"])
-        places = np.arange(count - min(int(channel["age"]), WINDOW), count) % WINDOW
+        count, age = int(channel["count"]), int(channel["age"])
+        watching = age > channel["warmup"]
+        # A burst can be caught while a regime is still being learned, and is then set against what came before it.
+        places = np.arange(count - min(age if watching else max(age, min(count, 64)), WINDOW), count) % WINDOW
         self.channel = channel
         self.values, self.indices = channel["values"][places], channel["indices"][places]
-        self.watched = bool(channel["age"] > channel["warmup"]) and bool(np.ptp(self.values) > 0)
+        self.watched = bool(watching) and bool(np.ptp(self.values) > 0)
         self.wanders = bool(channel["trending"]) or float(channel["weights"].sum()) > 0.7
         self.residuals = _tamed(channel["residuals"][places].astype(float)) if self.watched else np.zeros(len(places))
+
+    @property
+    def is_scattered(self) -> bool:
+        """Whether the steps after a wandering series' jump are large too, and go both ways."""
+        since = self.residuals[1 - STAY :] if self.wanders and self.watched else np.zeros(1)
+        return bool((since.max() > 2.0 and since.min() < -2.0) or (np.sort(np.abs(since))[0] > 2.5 and since.std() > 2.5))
 
     def split_at(self, index: int) -> int:
         return int(np.searchsorted(self.indices, index))
@@ -87,8 +95,11 @@ class _Track:
             scale = float(self.channel["scale"])
             before = before[0], scale * float(self.residuals[:split].std())
             after = after[0], scale * math.sqrt(np.mean(self.residuals[split:] ** 2))
-        usual = float(cycle_at(self.channel, self.indices[split:]).mean()) if after[0] is not None else 0.0
-        return tuple(x for mean, std in (before, after) for x in (None if mean is None else mean + usual, std))
+        if self.channel["period"] and before[0] is not None and after[0] is not None:
+            raw = self.channel["ticks"][self.indices[split:][-TICKS:] % TICKS].astype(float) + self.channel["anchor"]
+            seen = float(np.nan_to_num(raw, nan=after[0]).mean())
+            before, after = (seen + before[0] - after[0], before[1]), (seen, after[1])
+        return (*before, *after)
 
 
 def _tamed(residuals: np.ndarray) -> np.ndarray:
@@ -131,8 +142,11 @@ def describe(channels: np.ndarray, suspect: Suspect, index: int, statistic: floa
     lag = min(max(suspect.lag, 1), WINDOW)
     clear = CLEAR + math.log(len(tracks))
     main = suspect.dimension
-    if main is None:
-        main = int(np.argmax([track.locate(lag)[0] for track in tracks]))
+    if main is None or (len(tracks) > 1 and not suspect.is_jump):
+        found = [track.locate(lag)[0] for track in tracks]
+        # Ranks saturate, so the values may show a far clearer change than the one that happened to cross first.
+        if main is None or max(found) > 2.0 * max(found[main], clear):
+            main = int(np.argmax(found))
     track = tracks[main]
     evidence, change_index = track.locate(lag)
     rough_index = int(track.indices[-min(lag, len(track.indices))]) if len(track.indices) else index
@@ -141,7 +155,10 @@ def describe(channels: np.ndarray, suspect: Suspect, index: int, statistic: floa
     direction: Direction | None
     if suspect.is_jump:
         kind, direction = "level", "up" if track.channel["jump_first"] > 0 else "down"
-        change_index = rough_index
+        change_index = rough_index if lag == STAY or not track.watched else change_index
+        if lag == STAY and track.is_scattered:
+            kind, direction = "spread", "up"
+            change_index = track.locate(lag)[1]
     elif evidence > clear + 1.0 or (suspect.dimension is not None and track.watched):
         kind, direction = track.kind_of_change(change_index)
     else:

@@ -12,10 +12,11 @@ import numpy as np
 from pydantic import Field
 
 from detectors.errors import InputError
-from detectors.jit import inline, kernel
+from detectors.jit import borrowing
 from detectors.online import bases, candidates, leader
 from detectors.online.describe import Suspect
 from detectors.online.joint import JointDetector
+from detectors.online.logistic import softplus_and_sigmoid
 from detectors.online.options import CommonOptions
 from detectors.online.state import require
 
@@ -29,15 +30,16 @@ class FalconOptions(CommonOptions, total=False):
     method: Annotated[Literal["falcon"], Field(default="falcon")]
     basis: Annotated[bases.Basis, Field(default="hermite", description="The discriminator's features.")]
     degree: Annotated[int, Field(default=2, ge=1, le=8, description="1 sees the level, 2 the spread, more the shape.")]
-    beta: Annotated[
-        float | None, Field(default=None, ge=1e-9, le=1e9, description="β of the leader; null takes 2/τ.")
+    beta: Annotated[float | None, Field(default=None, ge=1e-9, le=1e9, description="β of the leader; null takes 2/τ.")]
+    radius: Annotated[
+        float | None,
+        Field(default=None, ge=1e-6, le=1e6, description="Of θ's ball; null takes 0.75, or 10 on raw data."),
     ]
-    radius: Annotated[float, Field(default=10.0, ge=1e-6, le=1e6, description="Of the ball in which θ stays.")]
     score: Annotated[
         Literal["before", "after"],
-        Field(default="after", description="Score the loss before θ is updated, as printed, or after."),
+        Field(default="before", description="Score the loss before θ is updated, as printed, or after."),
     ]
-    candidates: Annotated[int, Field(default=16, ge=8, le=512, description="Change times tried at once.")]
+    candidates: Annotated[int, Field(default=24, ge=8, le=512, description="Change times tried at once.")]
     reference: Annotated[int, Field(default=200, ge=8, le=2048, description="Most observations counted before τ.")]
 
 
@@ -49,17 +51,24 @@ class _Past(NamedTuple):
     most: int
 
 
-@inline
-def _loss(past: _Past, tau: int, psi: np.ndarray, theta: np.ndarray, k: int, gradient: np.ndarray) -> float:
+@borrowing
+def _loss(
+    past: _Past,
+    tau: int,
+    size: int,
+    psi: np.ndarray,
+    theta: np.ndarray,
+    k: int,
+    gradient: np.ndarray,
+    with_gradient: bool,
+) -> float:
     """φ of eq. (11) at candidate k's θ, and its gradient, both divided by τ."""
-    size, nodes = len(psi), len(past.weights)
+    nodes = len(past.weights)
     count = nodes or min(tau, past.most)
     f = 0.0
     for j in range(size):
         f += theta[k, j] * psi[j]
-    small = math.exp(-abs(f))
-    loss = max(f, 0.0) + math.log(1.0 + small) - 2.0 * LN2
-    pull = (1.0 if f > 0.0 else small) / (1.0 + small)
+    loss, pull = softplus_and_sigmoid(f)
     for j in range(size):
         gradient[j] = pull * psi[j]
     for s in range(count):
@@ -68,15 +77,14 @@ def _loss(past: _Past, tau: int, psi: np.ndarray, theta: np.ndarray, k: int, gra
         f = 0.0
         for j in range(size):
             f -= theta[k, j] * past.features[row, j]
-        small = math.exp(-abs(f))
-        loss += weight * (max(f, 0.0) + math.log(1.0 + small))
-        pull = weight * (1.0 if f > 0.0 else small) / (1.0 + small)
-        for j in range(size):
-            gradient[j] -= pull * past.features[row, j]
-    return loss
+        softplus, pull = softplus_and_sigmoid(f)
+        loss += weight * softplus
+        for j in range(size if with_gradient else 0):
+            gradient[j] -= weight * pull * past.features[row, j]
+    return loss - 2.0 * LN2
 
 
-@kernel
+@borrowing
 def _watch(
     leaders: leader.Leaders,
     taus: np.ndarray,
@@ -84,15 +92,17 @@ def _watch(
     progress: np.ndarray,
     past: _Past,
     settings: tuple[float, float, bool],
+    scratch: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    unrolled: tuple[int, ...],
     features: np.ndarray,
     trusts: np.ndarray,
     threshold: float,
     statistics: np.ndarray,
 ) -> int:
-    """`gains[k]` is −Σφ, which is t·T̂ of step 4."""
+    """`gains[k]` is −Σφ, which is t·T̂ of step 4. Unless `unrolled` is empty, its length is the number of features."""
     beta, radius, score_after = settings
-    size, on_nodes = features.shape[1], len(past.weights) > 0
-    psi, gradient, work = np.empty(size), np.empty(size), np.empty(size)
+    size, on_nodes = len(unrolled) or features.shape[1], len(past.weights) > 0
+    psi, gradient, work, factor = scratch
     for row in range(len(features)):
         statistics[row] = 0.0
         if on_nodes and trusts[row] == 0.0 and progress[SEEN] == 0:
@@ -109,12 +119,12 @@ def _watch(
             if taus[k] == candidates.EMPTY:
                 continue
             tau, lag = past.most if on_nodes else min(taus[k], past.most), seen + 1 - taus[k]
-            loss = _loss(past, taus[k], psi, leaders.theta, k, gradient)
+            loss = _loss(past, taus[k], size, psi, leaders.theta, k, gradient, True)
             for j in range(size):
                 gradient[j] *= tau
-            leader.step(leaders, k, gradient, beta or CURVATURE / tau, radius, work)
+            leader.step(leaders, k, size, gradient, beta or CURVATURE / tau, radius, work, factor)
             if score_after:
-                loss = _loss(past, taus[k], psi, leaders.theta, k, gradient)
+                loss = _loss(past, taus[k], size, psi, leaders.theta, k, gradient, False)
             gains[k] -= tau * loss
             if gains[k] / (tau + lag) > best:
                 best, progress[BEST_LAG] = gains[k] / (tau + lag), lag
@@ -147,19 +157,23 @@ class Falcon(JointDetector):
             self._past = _Past(*bases.normal_features(basis, degree, self.dimensions), reference)
         else:
             self._past = _Past(np.zeros((reference + max(candidates.HORIZON, slots), size)), np.zeros(0), reference)
-        self._settings = (self.options["beta"] or 0.0, self.options["radius"], self.options["score"] == "after")
+        # On scores of unit variance a small ball keeps the first, ill-determined steps from costing much.
+        radius = self.options["radius"] or (10.0 if self.options["preprocess"] == "none" else 0.75)
+        self._settings = (self.options["beta"] or 0.0, radius, self.options["score"] == "after")
+        self._scratch = (np.empty(size), np.empty(size), np.empty(size), np.empty((3, size, size)))
+        self._unrolled = (0,) * size if size == 3 else ()  # The default's size gets a kernel of its own.
 
     @property
     def tick_cost(self) -> float:
         slots, size = self._leaders.theta.shape
         evaluations = (len(self._past.weights) or self._past.most) * (2 if self.options["score"] == "after" else 1)
-        return float(slots * (evaluations * (10 + size) + 3 * size**2 + 50) * 1e-9)
+        return float(slots * (evaluations * (4 + size) + 4 * size**2 + size**3 // 8 + 80) * 1e-9)
 
     def _watch(self, points: np.ndarray, trusts: np.ndarray, threshold: float, statistics: np.ndarray) -> int:
         standard = self.options["preprocess"] != "none"
         features = bases.features(points, self.options["basis"], self.options["degree"], standard)
         state = (self._leaders, self._taus, self._gains, self._progress, self._past)
-        return _watch(*state, self._settings, features, trusts, threshold, statistics)
+        return _watch(*state, self._settings, self._scratch, self._unrolled, features, trusts, threshold, statistics)
 
     def _suspect(self) -> Suspect:
         return Suspect(int(self._progress[BEST_LAG]))

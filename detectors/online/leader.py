@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detectors.jit import inline, kernel
+from detectors.jit import borrowing
 
 NEW_DIRECTION = 1e-8  # The part of a gradient outside the span, below which it is rounding error.
 
@@ -30,7 +30,7 @@ def allocate(candidates: int, features: int) -> Leaders:
     )
 
 
-@inline
+@borrowing
 def reset(leaders: Leaders, k: int) -> None:
     leaders.rank[k] = 0
     for i in range(leaders.theta.shape[1]):
@@ -39,10 +39,10 @@ def reset(leaders: Leaders, k: int) -> None:
             leaders.root[k, i, j] = 0.0
 
 
-@inline
-def _express_in_span(leaders: Leaders, k: int, gradient: np.ndarray, coordinates: np.ndarray) -> int:
+@borrowing
+def _express_in_span(leaders: Leaders, k: int, size: int, gradient: np.ndarray, coordinates: np.ndarray) -> int:
     """Gram–Schmidt: write the gradient's coordinates, widen the span if it has to, and return the rank."""
-    span, rank, size = leaders.span, leaders.rank[k], len(gradient)
+    span, rank = leaders.span, leaders.rank[k]
     whole = 0.0
     for j in range(size):
         whole += gradient[j] ** 2
@@ -68,10 +68,10 @@ def _express_in_span(leaders: Leaders, k: int, gradient: np.ndarray, coordinates
     return int(leaders.rank[k])
 
 
-@inline
-def _rotate_in(root: np.ndarray, k: int, first: int, rank: int, vector: np.ndarray) -> None:
-    """rootᵀ root += vector vectorᵀ by Givens rotations. The vector is zero before `first`, and is used up."""
-    for i in range(first, rank):
+@borrowing
+def _rotate_in(root: np.ndarray, k: int, rank: int, vector: np.ndarray) -> None:
+    """rootᵀ root += vector vectorᵀ by Givens rotations. The vector is used up."""
+    for i in range(rank):
         length = math.sqrt(root[k, i, i] ** 2 + vector[i] ** 2)
         if length > 0.0:
             cos, sin = root[k, i, i] / length, vector[i] / length
@@ -80,7 +80,7 @@ def _rotate_in(root: np.ndarray, k: int, first: int, rank: int, vector: np.ndarr
                 root[k, i, j], vector[j] = cos * root[k, i, j] + sin * vector[j], cos * vector[j] - sin * root[k, i, j]
 
 
-@inline
+@borrowing
 def _solve_lower(root: np.ndarray, k: int, rank: int, vector: np.ndarray) -> float:
     """vector ← root⁻ᵀ vector; returns its squared length."""
     square = 0.0
@@ -92,7 +92,7 @@ def _solve_lower(root: np.ndarray, k: int, rank: int, vector: np.ndarray) -> flo
     return square
 
 
-@inline
+@borrowing
 def _solve(root: np.ndarray, k: int, rank: int, vector: np.ndarray) -> float:
     """vector ← (rootᵀ root)⁻¹ vector; returns its squared length."""
     _solve_lower(root, k, rank, vector)
@@ -106,46 +106,97 @@ def _solve(root: np.ndarray, k: int, rank: int, vector: np.ndarray) -> float:
     return square
 
 
-@kernel
-def _project(leaders: Leaders, k: int, rank: int, radius: float, point: np.ndarray) -> None:
-    """Eq. (12) for a point outside the ball: (A + λI)⁻¹b, with the λ that puts it on the sphere.
+@borrowing
+def _solve_shifted(
+    factor: np.ndarray, rank: int, shift: float, b: np.ndarray, k: int, point: np.ndarray
+) -> tuple[float, float]:
+    """point ← (A + shift·I)⁻¹b by L·D·Lᵀ. Returns ‖point‖² and pointᵀ(A + shift·I)⁻¹point.
+
+    `factor[0]` holds A, `factor[1]` gets L below its diagonal and 1/D on it, and `factor[2]` is scratch.
+    """
+    for i in range(rank):
+        pivot, total = factor[0, i, i] + shift, b[k, i]
+        for j in range(i):
+            entry = factor[0, i, j]
+            for m in range(j):
+                entry -= factor[2, 0, m] * factor[1, j, m]
+            factor[2, 0, j], factor[1, i, j] = entry, entry * factor[1, j, j]
+            pivot -= entry * factor[1, i, j]
+            total -= factor[1, i, j] * point[j]
+        factor[1, i, i], point[i] = 1.0 / max(pivot, shift), total
+    square = curvature = 0.0
+    for i in range(rank - 1, -1, -1):
+        total = point[i] * factor[1, i, i]
+        for j in range(i + 1, rank):
+            total -= factor[1, j, i] * point[j]
+        point[i] = total
+        square += total * total
+    for i in range(rank):
+        total = point[i]
+        for j in range(i):
+            total -= factor[1, i, j] * factor[2, 0, j]
+        factor[2, 0, i] = total
+        curvature += total * total * factor[1, i, i]
+    return square, curvature
+
+
+@borrowing
+def _project(
+    leaders: Leaders, k: int, rank: int, radius: float, square: float, point: np.ndarray, factor: np.ndarray
+) -> None:
+    """Eq. (12) for a `point` outside the ball: (A + λI)⁻¹b, with the λ that puts it on the sphere.
 
     Newton's method on 1/‖θ(λ)‖ rises to that λ from below (Moré and Sorensen, "Computing a trust region step").
     """
-    shifted, scratch = np.empty((1, rank, rank)), np.empty(rank)
-    shift = 0.0
+    for i in range(rank):
+        for j in range(i + 1):
+            total = 0.0
+            for m in range(j + 1):
+                total += leaders.root[k, m, i] * leaders.root[k, m, j]
+            factor[0, i, j] = total
+    curvature, shift = _solve_lower(leaders.root, k, rank, point), 0.0
     for _ in range(60):
-        for i in range(rank):
-            point[i] = leaders.b[k, i]
-            for j in range(rank):
-                shifted[0, i, j] = leaders.root[k, i, j]
-        for i in range(rank if shift > 0.0 else 0):
-            scratch[:] = 0.0
-            scratch[i] = math.sqrt(shift)
-            _rotate_in(shifted, 0, i, rank, scratch)
-        square = _solve(shifted, 0, rank, point)
-        if not math.sqrt(square) > radius * (1.0 + 1e-11):
+        shift += square / curvature * (math.sqrt(square) / radius - 1.0)
+        square, curvature = _solve_shifted(factor, rank, shift, leaders.b, k, point)
+        if not square > radius * radius * (1.0 + 1e-10):
             break
-        for i in range(rank):
-            scratch[i] = point[i]
-        shift += square / _solve_lower(shifted, 0, rank, scratch) * (math.sqrt(square) / radius - 1.0)
 
 
-@inline
-def step(leaders: Leaders, k: int, gradient: np.ndarray, beta: float, radius: float, work: np.ndarray) -> None:
+@borrowing
+def _lead(
+    leaders: Leaders, k: int, rank: int, weight: float, radius: float, work: np.ndarray, factor: np.ndarray
+) -> None:
+    """`work` comes with the gradient's coordinates, and leaves with those of the new θ."""
+    for i in range(rank):
+        leaders.b[k, i] += weight * work[i]
+    _rotate_in(leaders.root, k, rank, work)
+    for i in range(rank):
+        work[i] = leaders.b[k, i]
+    square = _solve(leaders.root, k, rank, work)
+    if square > radius * radius:
+        _project(leaders, k, rank, radius, square, work, factor)
+
+
+@borrowing
+def step(
+    leaders: Leaders,
+    k: int,
+    size: int,
+    gradient: np.ndarray,
+    beta: float,
+    radius: float,
+    work: np.ndarray,
+    factor: np.ndarray,
+) -> None:
     """A += g gᵀ; b += g gᵀθ − g/β; θ ← the projection of A⁺b onto the ball in the norm of A. Uses up `gradient`."""
-    size = len(gradient)
     weight = -1.0 / beta
     for j in range(size):
         weight += gradient[j] * leaders.theta[k, j]
-    rank = _express_in_span(leaders, k, gradient, work)
-    for i in range(rank):
-        leaders.b[k, i] += weight * work[i]
-    _rotate_in(leaders.root, k, 0, rank, work)
-    for i in range(rank):
-        work[i] = leaders.b[k, i]
-    if _solve(leaders.root, k, rank, work) > radius * radius:
-        _project(leaders, k, rank, radius, work)
+    rank = _express_in_span(leaders, k, size, gradient, work)
+    if rank == size:  # The same call; where the size is a constant, the compiler unrolls this one.
+        _lead(leaders, k, size, weight, radius, work, factor)
+    else:
+        _lead(leaders, k, rank, weight, radius, work, factor)
     for j in range(size):
         leaders.theta[k, j] = 0.0
     for i in range(rank):

@@ -14,7 +14,6 @@ from detectors.online.describe import Suspect, describe
 from detectors.online.detector import Detector
 from detectors.online.options import DEFAULT_ARL
 from detectors.online.preprocess import JUMP, Preprocessor
-from detectors.online.preprocess.jumps import STAY
 from detectors.online.routine import Routine
 from detectors.online.values import as_rows, require_positive
 
@@ -26,7 +25,9 @@ class NumericDetector(Detector):
 
     def __init__(self, dimensions: int, options: Mapping[str, Any]) -> None:
         super().__init__(dimensions, options)
-        self._preprocessor = Preprocessor(self.options["preprocess"], self.dimensions, self.warmup, self.options["seed"])
+        self._preprocessor = Preprocessor(
+            self.options["preprocess"], self.dimensions, self.warmup, self.options["seed"]
+        )
         self._cycles = Cycles(self._preprocessor)
         self._routine = Routine()
         self._follow_options()
@@ -104,13 +105,15 @@ class NumericDetector(Detector):
     def _alarm(self, last_scored: np.ndarray, threshold: float) -> Alarm:
         jump = float(last_scored[:, JUMP].max())
         if jump > 1.0:
-            suspect = Suspect(STAY, int(last_scored[:, JUMP].argmax()), is_jump=True)
+            dimension = int(last_scored[:, JUMP].argmax())
+            suspect = Suspect(int(self._preprocessor.channels["jump_lag"][dimension]), dimension, is_jump=True)
             statistic = max(self.statistic, min(jump, 2.0) * threshold)
         else:
             suspect, statistic = self._suspect(), self.statistic
         alarm = describe(self._preprocessor.channels, suspect, self.next_index - 1, statistic, threshold)
         alarm = replace(alarm, routine=self._routine.judge(self._preprocessor.channels, alarm))
-        self._preprocessor.restart(alarm.change_index)
+        self._preprocessor.restart(alarm.change_index, alarm.routine)
+        self._cycles.note_alarm(self.next_index)
         self._restart()
         self.statistic = 0.0
         return alarm
@@ -141,8 +144,12 @@ class NumericDetector(Detector):
         return {"channels": self._preprocessor.channels, "alarms": self._routine.earlier}
 
     def _notes(self) -> dict[str, Any]:
-        return {"period": self._cycles.period, "next_review": self._cycles.next_review}
+        return {
+            "period": self._cycles.period,
+            "next_review": self._cycles.next_review,
+            "troubled": self._cycles.troubled,
+        }
 
     def _resume(self, notes: dict[str, Any]) -> None:
         self._preprocessor.check(self.next_index)
-        self._cycles.resume(notes["period"], notes["next_review"])
+        self._cycles.resume(notes["period"], notes["next_review"], notes["troubled"])

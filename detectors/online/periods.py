@@ -23,14 +23,14 @@ CALENDAR_PERIODS = np.array(
 @kernel
 def is_smooth(ring: np.ndarray) -> bool:
     """Whether neighbours are more alike than distant entries, by a sign test. If not, a search would be wasted."""
-    closer = trials = 0
-    far = 0
+    closer = further = far = 0
+    stride = int(0.618 * len(ring))
     for i in range(1, len(ring)):
-        far = (far + 389) % len(ring)
+        far += stride - (len(ring) if far + stride >= len(ring) else 0)
         near_gap, far_gap = abs(ring[i] - ring[i - 1]), abs(ring[i] - ring[far])
-        closer += (near_gap < far_gap) - (near_gap > far_gap)
-        trials += near_gap < far_gap or near_gap > far_gap
-    return closer > 2.5 * math.sqrt(trials)
+        closer += near_gap < far_gap
+        further += near_gap > far_gap
+    return closer - further > 2.5 * math.sqrt(closer + further)
 
 
 def _standardized(means: np.ndarray) -> np.ndarray | None:
@@ -142,4 +142,9 @@ def search(past: Past, shortest: int) -> tuple[float, int] | None:
             lag = int(lags[best])
             break
     found = _strength(series, variogram, lag)
-    return (found, _refined(series, variogram, lag, past.width)) if found > CONVINCING else None
+    if found <= CONVINCING:
+        return None
+    period = _refined(series, variogram, lag, past.width)
+    # A machine's own swings keep time for a few repeats and then slip. The calendar's do not.
+    proven = period in CALENDAR_PERIODS or found > 2.0 * CONVINCING or len(series) > 10 * lag
+    return (found, period) if proven else None

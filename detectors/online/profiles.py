@@ -27,7 +27,9 @@ def _folded(past: Past, values: np.ndarray, period: int, phases: int) -> np.ndar
     centres = past.centres
     at = (np.arange(phases) + 0.5) * period / phases - 0.5
     newest = at + np.floor((centres[-1] - at) / period) * period
-    cycles = min(int(np.ceil(len(values) * past.width / period)), max(MOST_LONG_CYCLES, min(TICKS // period, MOST_CYCLES)))
+    cycles = min(
+        int(np.ceil(len(values) * past.width / period)), max(MOST_LONG_CYCLES, min(TICKS // period, MOST_CYCLES))
+    )
     return np.interp(newest - period * np.arange(cycles)[:, None], centres, values, left=np.nan)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from detectors.online import noise
 from detectors.online.preprocess import plain
-from detectors.online.preprocess.channel import CHANNEL, FINE, PHASES, WINDOW
+from detectors.online.preprocess.channel import FINE, PHASES, WINDOW, allocate
 from detectors.online.preprocess.memory import COARSE
 from detectors.online.preprocess.model import learn_from_alarm
 from detectors.online.preprocess.ranks import rank_scores
@@ -25,7 +25,7 @@ class Preprocessor:
 
     def __init__(self, kind: str, dimensions: int, warmup: int, seed: int) -> None:
         self.ranks = kind == "auto"
-        self.channels = np.zeros(dimensions, CHANNEL)
+        self.channels = allocate(dimensions)
         self.raw_state = self.channels.view(np.uint8)  # Copies far quicker than the records do.
         self._plain_kind = 0 if self.ranks else plain.KINDS.index(kind)
         self._warmup = max(warmup, SHORTEST_FIT) if self.ranks else warmup
@@ -49,29 +49,41 @@ class Preprocessor:
             return max(0, int(channel["warmup"]) - int(channel["age"]))
         return max(0, int((self.channels["warmup"] - self.channels["age"]).min()))
 
-    def restart(self, change_index: int) -> None:
-        """Begin a new regime after an alarm."""
-        if not self.ranks:
-            self._begin(self.channels, self._warmup)
-            return
+    def restart(self, change_index: int, routine: bool) -> None:
+        """Begin a new regime after an alarm. A routine one, which few hear of, must not hide a burst behind it."""
         for dimension, channel in enumerate(self.channels):
-            if channel["age"] > channel["warmup"]:
+            pause = self._warmup
+            if self.ranks and channel["age"] > channel["warmup"]:
                 learn_from_alarm(self.channels, dimension, change_index)
-        fitted = self.channels["count"] >= self._warmup
-        self._begin(self.channels, np.where(fitted, min(self._warmup, LONGEST_PAUSE), self._warmup))
+            if self.ranks and channel["count"] >= self._warmup:
+                pause = min(pause, LONGEST_PAUSE)
+            self._begin(self.channels[dimension : dimension + 1], pause)
+        self.channels["alert"] = routine
 
     def forget(self, channels: np.ndarray) -> None:
         """Drop what `channels` (a view) learned of their dynamics, which a cycle's coming or going makes obsolete."""
-        for name in ("moments", "rows", "trending", "largest_jumps", "watched", "block_sums", "block_variances"):
+        for name in (
+            "moments",
+            "rows",
+            "windows",
+            "trending",
+            "largest_jumps",
+            "watched",
+            "block_sums",
+            "block_variances",
+        ):
             channels[name] = 0
+        channels["moves"] = channels["move_mean"] = channels["move_spread"] = 0.0
         for name in ("doubt", "queued_doubt", "model_doubt"):
             channels[name] = 1.0
+        channels["highest"], channels["lowest"] = -np.inf, np.inf
         self._begin(channels, min(self._warmup, LONGEST_PAUSE))
 
     @staticmethod
-    def _begin(channels: np.ndarray, warmup: int | np.ndarray) -> None:
+    def _begin(channels: np.ndarray, warmup: int) -> None:
         channels["warmup"] = channels["next_fit"] = warmup
-        channels["age"] = channels["still"] = channels["jump_age"] = 0
+        channels["age"] = channels["still"] = channels["jump_age"] = channels["alert"] = 0
+        channels["queued_moves"] = np.nan
 
     def check(self, next_index: int) -> None:
         """Refuse loaded state that would lead a kernel astray."""

@@ -6,14 +6,18 @@ WINDOW = 1024  # Observations kept for ranking, refitting and locating a change.
 LAGS = 8
 GAINS = (1 / 8, 1 / 32, 1 / 128)  # Of the moving averages that stand in for all longer lags.
 FEATURES = LAGS + len(GAINS)
+MOVE_BLOCKS = 8
 TICKS = 2048  # Single ticks in the long memory.
 BLOCKS = 1024  # Blocks at each of its two coarser resolutions.
 FINE = 8  # Ticks in a block of the finer of the two.
 PHASES = 512  # Most points in the profile of a cycle.
 SPREAD_PHASES = 24
 
-CHANNEL = np.dtype(
+CACHE_LINE = 64
+
+_FIELDS = np.dtype(
     [
+        ("residuals", "<f4", WINDOW),  # Of the values below; first, so that it starts on a cache line.
         ("seed", "<u8"),
         ("count", "<i8"),  # Observed values, ever.
         ("age", "<i8"),  # Observed values in this regime.
@@ -25,11 +29,12 @@ CHANNEL = np.dtype(
         # The last WINDOW observations, by `count`. Values have the cycle taken out.
         ("values", "<f8", WINDOW),
         ("indices", "<i8", WINDOW),
-        ("residuals", "<f4", WINDOW),
         # model.py
         ("moments", "<f8", (FEATURES + 1, FEATURES + 1)),
         ("rows", "<f8"),
+        ("windows", "<f8"),
         ("weights", "<f8", FEATURES),
+        ("dependent", "<i8"),  # How many weights are not 0.
         ("trending", "<i8"),
         ("origin", "<f8"),
         ("drift", "<f8"),
@@ -51,9 +56,21 @@ CHANNEL = np.dtype(
         ("jump_from", "<f8"),
         ("jump_first", "<f8"),
         ("jump_size", "<f8"),
-        ("largest_jumps", "<f8", 3),
+        ("largest_jumps", "<f8", (2, 3)),
         ("jumps_aged_at", "<i8"),
         ("jump_memory", "<f8"),
+        ("jump_lag", "<i8"),
+        # bursts.py
+        ("highest", "<f8"),
+        ("lowest", "<f8"),
+        ("alert", "<i8"),  # Whether to look for bursts while warming up again.
+        # moves.py
+        ("levels", "<f8", MOVE_BLOCKS),
+        ("queued_moves", "<f8", 3),
+        ("moves", "<f8"),
+        ("move_mean", "<f8"),
+        ("move_spread", "<f8"),
+        ("move_noise", "<f8"),
         # trust.py; the last axis is (level, spread)
         ("watched", "<i8"),
         ("block_sums", "<f8", (2, 2)),
@@ -81,3 +98,11 @@ CHANNEL = np.dtype(
     ],
     align=True,
 )
+CHANNEL = np.dtype([*_FIELDS.descr, ("padding", "u1", CACHE_LINE - _FIELDS.itemsize % CACHE_LINE)], align=True)
+
+
+def allocate(dimensions: int) -> np.ndarray:
+    """Zeroed channels on a cache line, which halves the time of a rank."""
+    memory = np.zeros(dimensions * CHANNEL.itemsize + CACHE_LINE, np.uint8)
+    start = -memory.ctypes.data % CACHE_LINE
+    return memory[start : start + dimensions * CHANNEL.itemsize].view(CHANNEL)

@@ -38,24 +38,34 @@ def _error_after_outlier(channel: Any, error: float) -> float:
 
 
 @inline
-def forecast_error(channel: Any, value: float, noise: float, fresh: bool) -> float:
-    """Take in `value` and return how far it lay from the forecast. A `fresh` value was not part of the fit."""
-    centred = value - channel.origin - channel.drift * channel.filtered
-    error = centred - channel.level
-    for j in range(FEATURES):
-        error -= channel.weights[j] * channel.features[j]
-    if channel.excess != 0.0:
-        error = _error_after_outlier(channel, error)
-    cut = min(max(error, -OUTLIER * noise), OUTLIER * noise)
-    channel.excess = error - cut
-    centred -= channel.excess
-
-    channel.filtered += 1
+def _push(channel: Any, centred: float) -> None:
     for j in range(LAGS - 1, 0, -1):
         channel.features[j] = channel.features[j - 1]
     channel.features[0] = centred
     for j in range(len(GAINS)):
         channel.features[LAGS + j] += _gain(channel, j) * (centred - channel.features[LAGS + j])
+
+
+@inline
+def forecast_error(channel: Any, value: float, noise: float, fresh: bool) -> float:
+    """Take in `value` and return how far it lay from the forecast. A `fresh` value was not part of the fit."""
+    centred = value - channel.origin - channel.drift * channel.filtered
+    error = centred - channel.level
+    if channel.dependent:
+        expected = 0.0
+        for j in range(1, FEATURES):
+            expected += channel.weights[j] * channel.features[j]
+        error -= expected + channel.weights[0] * channel.features[0]
+        if channel.excess != 0.0:
+            error = _error_after_outlier(channel, error)
+    cut = min(max(error, -OUTLIER * noise), OUTLIER * noise)
+    channel.filtered += 1
+    if channel.dependent:
+        channel.excess = 0.0
+        if cut != error:
+            channel.excess = error - cut
+            centred -= channel.excess
+        _push(channel, centred)
     if fresh and channel.trending:
         # Recursive least squares keeps the line current; the errors of an extrapolated one would all lean one way.
         n = float(min(channel.filtered, WINDOW))

@@ -11,23 +11,34 @@ LEAST = 5.5
 
 
 @kernel
+def third_largest(channel: Any, kind: int) -> float:
+    """Of the jumps (kind 0) or moves (kind 1) so far, whose sizes fade over a few run lengths."""
+    fade = math.exp((channel.jumps_aged_at - channel.count) / (3.0 * channel.jump_memory))
+    channel.jumps_aged_at = channel.count
+    for i in range(3):
+        channel.largest_jumps[0, i] *= fade
+        channel.largest_jumps[1, i] *= fade
+    return channel.largest_jumps[kind, 2]
+
+
+@kernel
+def keep_largest(channel: Any, kind: int, size: float) -> None:
+    largest = channel.largest_jumps[kind]
+    for i in range(3):
+        largest[i], size = max(largest[i], size), min(largest[i], size)
+
+
+@kernel
 def _judge(channel: Any, noise: float) -> float:
     """The size of a lasting jump as a multiple of what it takes to alarm; then remember it.
 
     It must far exceed the third largest that the stream made within about one run length. That keeps such alarms rare
     however heavy the tails are, and lets a fault come three times before it is taken for the stream's nature.
     """
-    largest = channel.largest_jumps
-    fade = math.exp((channel.jumps_aged_at - channel.count) / (3.0 * channel.jump_memory))
-    channel.jumps_aged_at = channel.count
-    for i in range(3):
-        largest[i] *= fade
-    margin = min(0.6 * largest[2] / noise, 2.5)  # Light tails need less.
-    ratio = channel.jump_size / max(LEAST * noise, margin * largest[2], 2.5 * channel.grain)
-    size = channel.jump_size
-    for i in range(3):
-        largest[i], size = max(largest[i], size), min(largest[i], size)
-    return ratio
+    usual = third_largest(channel, 0)
+    keep_largest(channel, 0, channel.jump_size)
+    margin = min(0.6 * usual / noise, 2.5)  # Light tails need less.
+    return channel.jump_size / max(LEAST * noise, margin * usual, 2.5 * channel.grain, 1.5 * channel.move_spread)
 
 
 @inline
@@ -43,6 +54,6 @@ def lasting_jump(channel: Any, value: float, error: float, noise: float) -> floa
         if channel.jump_size < noise:
             channel.jump_age = 0
         elif channel.jump_age >= STAY:
-            channel.jump_age = 0
+            channel.jump_age, channel.jump_lag = 0, STAY
             return _judge(channel, noise)
     return 0.0

@@ -9,7 +9,7 @@ import numpy as np
 from detectors.jit import inline, kernel
 from detectors.online.preprocess.channel import BLOCKS, FINE, PHASES, SPREAD_PHASES, TICKS
 
-COARSE = 64  # Ticks in a coarse block, unless a long period asks for more.
+COARSE = 64  # Ticks in a coarse block, unless a long period asks for a multiple.
 LARGEST = 1e37  # Fits single precision.
 
 
@@ -38,7 +38,7 @@ def remember(channel: Any, value: float, index: int) -> None:
     channel.ticks[index & (TICKS - 1)] = value
     if index & (FINE - 1) == FINE - 1:
         _close_block(channel, 0, index // FINE)
-        if (index + 1) % channel.coarse == 0:
+        if (index + 1) % COARSE == 0 and (index + 1) % channel.coarse == 0:
             _close_block(channel, 1, index // channel.coarse)
 
 

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from detectors.jit import kernel
-from detectors.online.preprocess.channel import FEATURES, WINDOW
+from detectors.online.preprocess.channel import FEATURES, LAGS, WINDOW
 from detectors.online.preprocess.regression import dot, mean, second_moments, select, squared_error
 
 MEMORY = 8192.0  # Rows after which a window's moments have faded to 1/e.
 CONFLICT = 12.0  # Log-likelihood by which the past must mispredict the present to be discounted.
+PROVEN_TREND = 15.0  # Log-likelihood by which a line must beat every other model.
 ROUNDING = 2.0**-49  # Eight units in the last place.
 
 
@@ -44,9 +45,8 @@ def _typical_step(window: np.ndarray) -> float:
 
 
 @kernel
-def _without_spikes(window: np.ndarray) -> np.ndarray:
+def _without_spikes(window: np.ndarray, limit: float) -> np.ndarray:
     """Replace each value that lies far from the median of the five around it. Lasting steps stay."""
-    limit = 4.0 * _typical_step(window)
     n = len(window)
     clean = window.copy()
     for i in range(n):
@@ -61,18 +61,19 @@ def _without_spikes(window: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _measure_grain(channel: Any, window: np.ndarray) -> None:
+def _measure_grain(channel: Any, window: np.ndarray, typical_step: float) -> None:
     """Note the sensor's step, and as `grain` how much of it shows: all when values rarely move, none without ties."""
+    close = 0.05 * typical_step  # Readings of one level may differ in their last digits; by chance, 3% are as close.
     moves, logs = 0, 0.0
     for i in range(1, len(window)):
-        moves += window[i] != window[i - 1]
+        moves += abs(window[i] - window[i - 1]) > close
     ties = 1.0 - moves / (len(window) - 1)
-    if moves > 0 and ties > 0.05:
+    if moves > 0 and ties > 0.15:
         for i in range(1, len(window)):
-            if window[i] != window[i - 1]:
+            if abs(window[i] - window[i - 1]) > close:
                 logs += math.log(abs(window[i] - window[i - 1]))
         channel.step = math.exp(logs / moves)
-    channel.grain = channel.step * ties * ties if ties > 0.05 else 0.0
+    channel.grain = channel.step * ties**2.5 if ties > 0.15 else 0.0
 
 
 @kernel
@@ -90,7 +91,7 @@ def _slope(series: np.ndarray) -> tuple[float, float]:
 def _own_fit(series: np.ndarray, slope: float, floor: float) -> tuple[np.ndarray, np.ndarray, int, float, float]:
     """Moments, means and rows of one window, then the noise variance and the cost of its best model."""
     moments, means, rows = second_moments(series, slope)
-    weights, paid, _ = select(moments, float(rows))
+    weights, paid, _ = select(moments, float(rows), 1.0)
     variance = max(squared_error(moments, weights), 1e-10 * moments[FEATURES, FEATURES]) / rows + floor
     return moments, means, rows, variance, 0.5 * rows * math.log(variance) + paid
 
@@ -103,8 +104,12 @@ def _pool(channel: Any, moments: np.ndarray, rows: int, variance: float, keep: b
     for i in range(FEATURES + 1):
         for j in range(FEATURES + 1):
             pooled[i, j] = fade * channel.moments[i, j] + moments[i, j] / variance
+    for j in range(LAGS, FEATURES):
+        # Centring a window takes one unit of noise from these, which would hide a faint wander (Nickell's bias).
+        pooled[j, FEATURES] = pooled[FEATURES, j] = pooled[j, FEATURES] + min(0.8, 0.2 * moments[j, j] / variance)
     total = fade * channel.rows + rows
     if keep:
+        channel.windows = fade * channel.windows + 1.0
         _set_past(channel, pooled, total, 1.0)
     return pooled, total
 
@@ -115,14 +120,16 @@ def _set_past(channel: Any, moments: np.ndarray, rows: float, share: float) -> N
         for j in range(FEATURES + 1):
             channel.moments[i, j] = share * moments[i, j]
     channel.rows = share * rows
+    channel.windows *= share
 
 
 @kernel
 def fit(channel: Any, window: np.ndarray, keep: bool, closing: bool) -> None:
     """Set the channel's model for a forecast that starts at `window[0]`. `closing` says that an alarm ended it."""
     n = len(window)
-    _measure_grain(channel, window)
-    series = _without_spikes(window)
+    typical_step = _typical_step(window)
+    _measure_grain(channel, window, typical_step)
+    series = _without_spikes(window, 4.0 * typical_step)
     first, largest = series[0], 0.0
     for i in range(n):
         series[i] -= first
@@ -143,31 +150,45 @@ def fit(channel: Any, window: np.ndarray, keep: bool, closing: bool) -> None:
     if inherited or -0.5 * n * math.log(max(1.0 - explained, 1e-300)) > price:
         about_line = _own_fit(series, slope, floor)
         if inherited or about_line[4] + price < cost:
+            if keep and about_line[4] + PROVEN_TREND > cost:
+                # Wander looks like a trend too, window by window, and must not lose its evidence to it.
+                _pool(channel, moments, rows, variance, keep)
+                keep = False
             moments, means, rows, variance, cost = about_line
             channel.trending = 1
 
     if channel.rows > 0.0:
         past, past_rows = _pool(channel, moments, rows, variance, False)
-        if squared_error(moments, select(past, past_rows)[0]) / variance - rows > 2.0 * CONFLICT:
+        if squared_error(moments, select(past, past_rows, channel.windows + 1.0)[0]) / variance - rows > 2.0 * CONFLICT:
             _set_past(channel, channel.moments, channel.rows, 0.25)
+    windows = channel.windows + 1.0
     pooled, total = _pool(channel, moments, rows, variance, keep)
-    weights, _, reversion_error = select(pooled, total)
+    weights, _, reversion_error = select(pooled, total, windows)
 
-    memory = 0.0
+    memory = total_weight = slow = 0.0
+    channel.dependent = 0
     for j in range(FEATURES):
         channel.weights[j] = weights[j]
+        channel.dependent += weights[j] != 0.0
         memory += abs(weights[j])
+        total_weight += weights[j]
+        slow += weights[j] if j >= LAGS else 0.0
     channel.origin = first + centre
     channel.drift = slope * span * channel.trending
     channel.pace = (series[n - 1] - series[0]) * span / (n - 1)
     channel.level = (means[FEATURES] - dot(weights, means[:FEATURES])) * span
     noise = math.sqrt(squared_error(moments, weights) / rows) * span
     # The forecast of a coarse reading errs in patterns of its own, which noise of the step's size drowns.
-    channel.dither = 1.5 * channel.grain * min(1.0, 2.0 * memory)
+    wanted = 1.5 * channel.grain * min(1.0, 0.1 + 2.0 * memory)
+    channel.dither = wanted * math.sqrt(max(1.0 - (noise / wanted) ** 2, 0.25)) if wanted > 0.0 else 0.0
     channel.scale = max(math.hypot(noise, channel.dither), 1e-3 * channel.grain, ROUNDING * largest, 1e-300)
     drowned = 0.5 * (channel.dither / channel.scale) ** 2
-    channel.model_doubt[0] = 1.0 + drowned + reversion_error
-    channel.model_doubt[1] = 1.0 + drowned
+    # How a stream wanders is never known well, and real ones change their pace. Its large moves have their own test.
+    wander = min(max(slow if reversion_error > 0.0 else total_weight, 0.0), 1.0) ** 2
+    # Negative weights that were chosen by chance make the residuals dependent.
+    misjudged = reversion_error * (4.0 if total_weight < 0.0 else 1.0)
+    channel.model_doubt[0] = 1.0 + drowned + misjudged + 3.0 * wander
+    channel.model_doubt[1] = 1.0 + drowned + 0.05 * wander
 
 
 @kernel
@@ -186,8 +207,10 @@ def learn_from_alarm(channels: np.ndarray, dimension: int, change_index: int) ->
     old, new = window[split - 1], window[length - 1]
     constant = _typical_step(window[: max(split, 2)]) == 0.0
     if split < length:
-        move = abs(mean(window[split:]) - mean(window[max(0, 2 * split - length) : split]))
-        gradual = length - split > 8 and move < 2.0 * channel.scale
+        surprise = 0.0
+        for i in range(length - split):
+            surprise += channel.residuals[(channel.count - 1 - i) & (WINDOW - 1)] / (length - split)
+        gradual = length - split > 8 and abs(surprise) < 2.0
         one_step = channel.grain > 0.0 and 0.7 * channel.step < abs(new - old) < 1.4 * channel.step
         switch_back = constant and new == channel.previous_level
         if switch_back or not (one_step or gradual):

@@ -9,25 +9,18 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from detectors.jit import inline, kernel, vectorized
+from detectors.jit import inline, kernel
 from detectors.online import noise
-from detectors.online.preprocess import forecast, trust
+from detectors.online.preprocess import bursts, forecast, moves, trust
 from detectors.online.preprocess.channel import WINDOW
 from detectors.online.preprocess.intake import is_watched, take_in
-from detectors.online.preprocess.jumps import lasting_jump
+from detectors.online.preprocess.jumps import STAY, lasting_jump
 from detectors.online.preprocess.memory import usual_spread
 from detectors.online.preprocess.model import ROUNDING, fit, recent
+from detectors.online.simd import count_below
 
+HELD_BACK = 24
 FULL_WINDOW_SCORES = ndtri((np.arange(WINDOW + 1) + 0.5) / (WINDOW + 1))
-
-
-@vectorized
-def _count_below(channel: Any, residual: np.float32) -> int:
-    """A SIMD pass over the whole window is quicker than keeping it sorted. Empty places hold infinity."""
-    count = np.int32(0)
-    for i in range(WINDOW):
-        count = np.int32(count + np.int32(channel.residuals[i] < residual))
-    return int(count)
 
 
 @inline
@@ -45,8 +38,11 @@ def _refit(channel: Any) -> None:
     """Fit anew, and rank from now on among the errors that the new model makes on the window."""
     length = min(channel.age, WINDOW)
     window = recent(channel, length)
-    fit(channel, window, channel.age % WINDOW == 0, np.bool_(False))
+    # A change that has only just begun must not be explained away by the model.
+    fitted = length - (min(HELD_BACK, length // 8) if channel.age > channel.warmup else 0)
+    fit(channel, window[:fitted], channel.age % WINDOW == 0, np.bool_(False))
     trust.refresh(channel)
+    bursts.fade_records(channel, length if channel.age >= WINDOW else length // 5)
     for i in range(WINDOW):
         channel.residuals[i] = math.inf
     forecast.start(channel, window[0])
@@ -57,6 +53,8 @@ def _refit(channel: Any) -> None:
         channel.residuals[position & (WINDOW - 1)] = _rankable(channel, window[i], error, scale, position)
         if channel.age == channel.warmup and i > 0:
             lasting_jump(channel, window[i], error, scale)  # To learn what is ordinary.
+            if i >= STAY:
+                bursts.note_records(channel, position)
     channel.next_fit = min(channel.age + max(channel.age // 4, 8), (channel.age // WINDOW + 1) * WINDOW)
     if channel.age >= WINDOW:
         channel.next_fit = (channel.age // WINDOW + 1) * WINDOW
@@ -68,13 +66,14 @@ def _score(channel: Any, value: float, index: int) -> tuple[float, float]:
     error = forecast.forecast_error(channel, value, scale, True)
     position = channel.count - 1
     residual = _rankable(channel, value, error, scale, position)
-    rank = _count_below(channel, residual)
+    # One pass over the whole window is quicker than keeping it sorted. Empty places hold infinity.
+    rank = count_below(channel.residuals, residual)
     channel.residuals[position & (WINDOW - 1)] = residual
     if channel.age > WINDOW:
         score = FULL_WINDOW_SCORES[rank]
     else:
         score = noise.normal_quantile((min(rank, channel.age - 1) + 0.5) / channel.age)
-    return score, lasting_jump(channel, value, error, scale)
+    return score, max(lasting_jump(channel, value, error, scale), bursts.burst(channel, value, scale))
 
 
 @kernel
@@ -90,10 +89,13 @@ def rank_scores(channels: np.ndarray, values: np.ndarray, first_index: int, scor
                 watched = is_watched(channel)
                 if channel.age > channel.warmup:
                     score, jump = _score(channel, value, first_index + row)
+                jump = max(jump, moves.unusual_move(channel))
                 if watched:
                     trust.observe(channel, score)
                 else:
                     score, jump = noise.normal(channel.seed, -channel.count), 0.0
+                    if channel.alert and channel.age <= channel.warmup:
+                        jump = bursts.burst(channel, value, channel.scale)
                 if channel.age >= channel.next_fit and jump <= 1.0:
                     _refit(channel)
             scored[row, dimension, 0] = score

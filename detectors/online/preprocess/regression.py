@@ -10,8 +10,6 @@ import numpy as np
 from detectors.jit import kernel, vectorized
 from detectors.online.preprocess.channel import FEATURES, GAINS, LAGS
 
-UNIT_ROOT_ERRORS = 3.5  # Weights that sum to within this many standard errors of 1 are made to sum to 1.
-
 
 @vectorized
 def dot(a: np.ndarray, b: np.ndarray) -> float:
@@ -42,7 +40,7 @@ def second_moments(series: np.ndarray, slope: float) -> tuple[np.ndarray, np.nda
     fast = medium = slow = table[0, 0]
     for t in range(n):
         table[1, LAGS + t], table[2, LAGS + t], table[3, LAGS + t] = fast, medium, slow
-        value, running = table[0, LAGS + t], 1.0 / (t + 1)
+        value, running = table[0, LAGS + t], 1.0 / (t + 1) if t * GAINS[2] < 1.0 else 0.0
         fast += max(GAINS[0], running) * (value - fast)
         medium += max(GAINS[1], running) * (value - medium)
         slow += max(GAINS[2], running) * (value - slow)
@@ -73,11 +71,13 @@ def squared_error(moments: np.ndarray, weights: np.ndarray) -> float:
 
 
 @kernel
-def _price(feature: int, rows: float) -> float:
-    """The log-likelihood that a feature must gain. A slow average costs more: it would swallow a small change."""
+def _price(feature: int, rows: float, persistent: bool) -> float:
+    """The log-likelihood that a feature must gain."""
     size = math.log(min(rows, 1000.0))
     if feature >= LAGS:
-        return 0.8 * size
+        # A slow average would swallow a small change, so it is dear. It is cheap while the stream is too young to
+        # prove that it wanders, and once the evidence comes from more than one window.
+        return min(0.9 * size, 0.7 + (rows / 220.0) ** 2, max(2.5, 6000.0 / rows)) if persistent else 1.2 * size
     return 0.5 * size + (0.5 if feature < 2 else 2.0)
 
 
@@ -95,7 +95,7 @@ def _sweep(table: np.ndarray, pivot: int) -> None:
 
 
 @kernel
-def select(moments: np.ndarray, rows: float) -> tuple[np.ndarray, float, float]:
+def select(moments: np.ndarray, rows: float, windows: float) -> tuple[np.ndarray, float, float]:
     """Forward selection. Returns the weights, the price paid for them, and the relative error of 1 - sum(weights)."""
     table = moments.copy()
     chosen = np.zeros(FEATURES)
@@ -105,16 +105,16 @@ def select(moments: np.ndarray, rows: float) -> tuple[np.ndarray, float, float]:
         left = table[FEATURES, FEATURES]
         best, best_gain = -1, 0.0
         for j in range(FEATURES):
-            if left > floor and chosen[j] == 0.0 and table[j, j] > 1e-10 * moments[j, j] > 0.0:
+            if left > floor and chosen[j] == 0.0 and table[j, j] > (1e-10 if j < LAGS else 0.01) * moments[j, j] > 0.0:
                 after = max(left - table[j, FEATURES] ** 2 / table[j, j], floor)
-                gain = 0.5 * rows * math.log(left / after) - _price(j, rows)
+                gain = 0.5 * rows * math.log(left / after) - _price(j, rows, table[j, FEATURES] > 0.0)
                 if gain > best_gain:
                     best, best_gain = j, gain
         if best < 0:
             break
         _sweep(table, best)
         chosen[best] = 1.0
-        paid += _price(best, rows)
+        paid += _price(best, rows, table[best, FEATURES] > 0.0)
 
     weights, pull = np.zeros(FEATURES), np.zeros(FEATURES)
     for i in range(FEATURES):
@@ -125,7 +125,8 @@ def select(moments: np.ndarray, rows: float) -> tuple[np.ndarray, float, float]:
     if not leverage > 0.0:
         return weights, paid, 0.0
     error = math.sqrt(leverage * max(table[FEATURES, FEATURES], floor) / rows)
-    if reversion > UNIT_ROOT_ERRORS * error:
+    # Each window is centred on its own mean, which makes even a random walk seem to revert (Dickey and Fuller).
+    if reversion > (2.0 + 1.6 * math.sqrt(windows)) * error:
         return weights, paid, error / reversion
     # A level wrongly believed to revert gives lasting residuals, hence alarms. The opposite mistake gives none.
     for i in range(FEATURES):

@@ -11,29 +11,33 @@ from detectors.jit import inline, kernel
 
 BLOCK_LENGTHS = (16, 64)
 MEMORY = 8192  # Observations.
+YOUTH = 480  # Until then a stream has had too little time to show its habits, and is trusted less.
 DELAY = 128  # What is learned takes effect this much later, so that a change cannot discount itself.
 
 
 @kernel
 def refresh(channel: Any) -> None:
+    youth = 1.0 + 1.2 * max(0.0, 1.0 - channel.count / YOUTH)
     for kind in range(2):
-        channel.trust[kind] = 1.0 / (channel.doubt[kind] * channel.model_doubt[kind] * channel.cycle_doubt)
+        channel.trust[kind] = 1.0 / (youth * channel.doubt[kind] * channel.model_doubt[kind] * channel.cycle_doubt)
 
 
 @kernel
 def _close_blocks(channel: Any) -> None:
+    # In standard errors. A stream that needs more than one lag, wanders or has alarmed gets less benefit of the doubt.
+    simple = channel.dependent <= 1 and channel.model_doubt[0] < 1.5 and channel.count == channel.age
     for kind in range(2):
         channel.block_sums[1, kind] += channel.block_sums[0, kind]
-        doubt = 1.0
+        doubt, margin = 1.0, 3.0 if simple else 1.5 + 0.4 * kind
         for size in range(2):
             length = BLOCK_LENGTHS[size]
             blocks = max(min(channel.watched, MEMORY) // length, 1)
             variance = channel.block_variances[size, kind]
             if channel.watched % length == 0:
-                square = min(channel.block_sums[size, kind] ** 2 / length, 9.0 * max(variance, 1.0))
+                square = min(channel.block_sums[size, kind] ** 2 / length, 8.0 * max(variance, 1.0))
                 variance += (square - variance) / blocks
                 channel.block_variances[size, kind], channel.block_sums[size, kind] = variance, 0.0
-            doubt = max(doubt, 1.0 + 1.5 * (variance - 1.0 - 2.5 * math.sqrt(2.0 / blocks)))
+            doubt = max(doubt, 1.0 + 1.3 * (variance - 1.0 - margin * math.sqrt(2.0 / blocks)))
         if channel.watched % DELAY == 0:
             channel.doubt[kind], channel.queued_doubt[kind] = channel.queued_doubt[kind], doubt
     refresh(channel)

@@ -1,0 +1,66 @@
+"""Catch a stream that goes far beyond anywhere it has been, and holds there.
+
+A stream that is always in bursts earns little trust. This test needs none: its yardstick is the stream's own records.
+"""
+
+import math
+from typing import Any
+
+from detectors.jit import inline, kernel
+from detectors.online.preprocess.channel import WINDOW
+from detectors.online.preprocess.jumps import STAY
+
+RISE = 10  # Observations that a burst may take to get there.
+BEYOND = 0.35  # As a share of the record's own distance from the mean.
+CLEARANCE = 4.0  # In units of the noise.
+
+
+@inline
+def span(channel: Any, newest: int, length: int) -> tuple[float, float, float]:
+    """The least, the greatest and the sum of the values up to position `newest`."""
+    low, high, total = math.inf, -math.inf, 0.0
+    for i in range(length):
+        value = channel.values[(newest - i) & (WINDOW - 1)]
+        low, high, total = min(low, value), max(high, value), total + value
+    return low, high, total
+
+
+@kernel
+def _note_record(channel: Any, newest: int) -> None:
+    low, high, _ = span(channel, newest, STAY)
+    channel.highest, channel.lowest = max(channel.highest, low), min(channel.lowest, high)
+
+
+@inline
+def note_records(channel: Any, newest: int) -> None:
+    """Keep the highest and the lowest level that the stream has held for `STAY` observations."""
+    if not channel.lowest <= channel.values[newest & (WINDOW - 1)] <= channel.highest:
+        _note_record(channel, newest)
+
+
+@kernel
+def fade_records(channel: Any, ticks: int) -> None:
+    if channel.highest > channel.origin > channel.lowest:
+        fade = math.exp(-ticks / (3.0 * channel.jump_memory))
+        channel.highest = channel.origin + fade * (channel.highest - channel.origin)
+        channel.lowest = channel.origin + fade * (channel.lowest - channel.origin)
+
+
+@kernel
+def _burst_size(channel: Any, upward: bool, noise: float) -> float:
+    low, high, _ = span(channel, channel.count - 1, STAY)
+    record = channel.highest if upward else channel.lowest
+    reach = max(abs(record - channel.origin), 0.5 * (channel.highest - channel.lowest))
+    least = max(BEYOND * reach, CLEARANCE * noise, 2.5 * channel.grain, 2.5 * channel.move_spread)
+    ratio = (low - record if upward else record - high) / (least + 2.0 * (STAY + RISE) * abs(channel.pace))
+    if not ratio > 1.0 or channel.moves < 12.0:
+        return 0.0
+    channel.jump_first, channel.jump_lag = 1.0 if upward else -1.0, STAY + 2
+    return ratio
+
+
+@inline
+def burst(channel: Any, value: float, noise: float) -> float:
+    """Above 1 when the last `STAY` values all lie far beyond the records before them."""
+    note_records(channel, channel.count - 1 - STAY - RISE)
+    return 0.0 if channel.lowest <= value <= channel.highest else _burst_size(channel, value > channel.highest, noise)
