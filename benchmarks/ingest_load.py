@@ -36,12 +36,12 @@ def bodies(values_each: int, count: int) -> list[str]:
     return [json.dumps({"values": row}) for row in noise.tolist()]
 
 
-def wrk(port: int, values_each: int, seconds: int) -> tuple[int, float]:
+def wrk(port: int, values_each: int, seconds: int, streams: int = STREAMS) -> tuple[int, float]:
     """Requests answered, and the seconds that they took. Any error ends the benchmark."""
     with tempfile.TemporaryDirectory() as folder:
         lines, script = Path(folder, "bodies"), Path(folder, "load.lua")
         lines.write_text("\n".join(bodies(values_each, max(500, 20_000 // values_each))))
-        script.write_text(_WRK_SCRIPT % (lines, f"by{values_each}", STREAMS))
+        script.write_text(_WRK_SCRIPT % (lines, f"by{values_each}", streams))
         flags = ["-t1", f"-c{CONNECTIONS}", f"-d{seconds}s", "--timeout", "30s", "-s", str(script)]
         report = subprocess.check_output(["wrk", *flags, f"http://127.0.0.1:{port}"], text=True)
     found = re.search(r"(\d+) requests in.*Requests/sec:\s*([\d.]+)", report, re.DOTALL)
