@@ -48,7 +48,7 @@ def delay_rows(runs):
         result = delay_bound(normal(), after, runs=runs)
         simulated = result.simulated
         cells = f"{result.jensen_shannon.value:.4f}", f"{result.rate.delay:.0f}", f"{simulated.mean:.1f}"
-        yield name, result.source, *cells, simulated.quantile, simulated.missed, simulated.false_alarms
+        yield name, result.source, *cells, simulated.quantile or "–", simulated.missed, simulated.false_alarms
 
 
 def estimate_rows(runs, generator):
