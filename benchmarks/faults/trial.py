@@ -1,0 +1,111 @@
+"""One run: load, faults, audit."""
+
+import itertools
+import json
+import random
+import threading
+from collections import Counter
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import httpx
+
+from benchmarks.faults import audit
+from benchmarks.faults.senders import senders_for
+from tests.support.receiver import Receiver
+from tests.support.series import status, stored_alarms
+from tests.support.waiting import eventually
+from tests.support.webhooks import Hook
+
+
+@dataclass(frozen=True)
+class Result:
+    faults: Counter[str]
+    streams: int
+    batches: int
+    retries: int
+    observations: int
+    alarms: int
+    repeated_deliveries: int
+    longest_wait: float
+    errors: list[str]
+
+
+def run(
+    api: httpx.Client,
+    ports: list[int],
+    faults: Iterable[tuple[str, Callable[[], None]]],
+    seed: int,
+    methods: Iterable[str] = (),
+) -> Result:
+    """`api` must reach the service again once each fault is over. Senders choose among `ports`."""
+    senders = senders_for(ports, seed, list(methods))
+    streams = list({stream.name: stream for sender in senders for stream in sender.streams}.values())
+    for stream in streams:
+        audit.define(api, stream)
+    given: Counter[str] = Counter()
+    stop = threading.Event()
+    with Receiver() as receiver:
+        Hook(api, receiver.url, events=["alarm.raised"])
+        with ThreadPoolExecutor(len(senders)) as pool, ExitStack() as stack:
+            stack.callback(stop.set)
+            running = [pool.submit(sender.run, stop) for sender in senders]
+
+            def let_each_send(batches: int) -> None:
+                goals = [(sender, sender.batches + batches) for sender in senders]
+                eventually(
+                    lambda: all(sender.batches >= goal for sender, goal in goals) or any(f.done() for f in running),
+                    timeout=250,
+                )
+                for future in running:
+                    if future.done():
+                        future.result()
+
+            let_each_send(20)
+            for name, fault in faults:
+                fault()
+                given[name] += 1
+                let_each_send(5)
+        for future in running:
+            future.result()
+
+        eventually(lambda: _ready(api))
+        eventually(lambda: not any(status(api, stream.name)["threshold_pending"] for stream in streams), 600, 0.5)
+        raised = {alarm["id"] for stream in streams for alarm in stored_alarms(api, stream.name)}
+        errors = [error for stream in streams for error in audit.stream_errors(api, stream)]
+        errors += audit.event_errors(api, receiver, raised)
+    return Result(
+        faults=given,
+        streams=len(streams),
+        batches=sum(sender.batches for sender in senders),
+        retries=sum(sender.retries for sender in senders),
+        observations=sum(len(batch) for stream in streams for batch, _ in stream.acknowledged),
+        alarms=len(raised),
+        repeated_deliveries=len(receiver.ids()) - len(set(receiver.ids())),
+        longest_wait=max(sender.longest_wait for sender in senders),
+        errors=errors,
+    )
+
+
+def _ready(api: httpx.Client) -> bool:
+    """A few times over, since the first use of each pooled connection may be the one that finds it cut."""
+    try:
+        return all(api.get("/readyz").is_success for _ in range(10))
+    except httpx.TransportError:
+        return False
+
+
+def shuffled(
+    faults: dict[str, Callable[[], None]], count: int, chance: random.Random
+) -> Iterable[tuple[str, Callable[[], None]]]:
+    """Every kind in turn, in a new order each round."""
+    rounds = (chance.sample(list(faults.items()), len(faults)) for _ in itertools.count())
+    return itertools.islice(itertools.chain.from_iterable(rounds), count)
+
+
+def logged_errors(logs: Iterable[str]) -> list[str]:
+    """Faults are expected, so they may be logged as warnings, but as nothing worse and as nothing but JSON."""
+    lines = [line for log in logs for line in log.splitlines()]
+    return [line for line in lines if not line.startswith("{") or json.loads(line)["level"] not in ("info", "warning")]
