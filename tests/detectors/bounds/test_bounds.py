@@ -86,13 +86,15 @@ def test_the_simulated_delay_is_that_of_the_detector():
     assert simulated.mean == pytest.approx(np.mean(firsts[firsts >= 500] - 499), abs=5 * simulated.standard_error)
     assert simulated.median <= simulated.quantile
     assert simulated.missed == 0
-    assert 0 < simulated.false_alarms < 25
+    assert simulated.false_alarms == pytest.approx(np.sum(firsts < 500), abs=12)
 
 
-def test_runs_that_miss_the_change_are_counted():
+def test_runs_that_alarm_early_or_miss_the_change_are_counted():
     sample = np.random.default_rng(3).normal(size=500)
     simulated = delay_bound(sample, sample, detector={"method": "auto", "threshold": 1e6}, runs=3).simulated
     assert (simulated.missed, simulated.mean, simulated.quantile) == (3, None, None)
+    simulated = delay_bound(sample, sample + 5, detector={"method": "auto", "threshold": 0.01}, runs=3).simulated
+    assert (simulated.false_alarms, simulated.missed, simulated.mean) == (3, 0, None)
 
 
 def test_the_oracle_constants():
