@@ -79,7 +79,7 @@ def _scan(banks: np.ndarray, scored: np.ndarray, threshold: float, statistics: n
                 bank.best = _step(bank, z) if level_trust > 0.0 else 0.0
             best = max(best, bank.best)
             watched += bank.level_trust > 0.0
-        # A CUSUM's false alarms fall as exp(-threshold), so this makes one threshold right for any number of dimensions.
+        # A CUSUM's false alarms fall as exp(-threshold), so one threshold then suits any number of dimensions.
         statistics[row] = max(best - math.log(watched), 0.0) if watched > 1 else best
         if statistics[row] > threshold:
             return row

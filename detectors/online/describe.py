@@ -36,11 +36,28 @@ class _Track:
         self.wanders = bool(channel["trending"]) or float(channel["weights"].sum()) > 0.7
         self.residuals = _tamed(channel["residuals"][places].astype(float)) if self.watched else np.zeros(len(places))
 
-    @property
-    def is_scattered(self) -> bool:
-        """Whether the steps after a wandering series' jump are large too, and go both ways."""
-        since = self.residuals[1 - STAY :] if self.wanders and self.watched else np.zeros(1)
-        return bool((since.max() > 2.0 and since.min() < -2.0) or (np.sort(np.abs(since))[0] > 2.5 and since.std() > 2.5))
+    def is_scattered(self, index: int) -> bool:
+        """Whether a wandering series got where it is by many large steps, not by one jump or a steady pace."""
+        count = len(self.values) - self.split_at(index)
+        if not (self.wanders and self.watched and count >= STAY):
+            return False
+        steps = self._latest_steps(count)
+        rest = np.delete(steps, np.abs(steps).argmax())
+        scatter = rest.std() if count > 8 else 0.8 * math.sqrt(np.mean(rest**2))
+        return bool(scatter > max(1.8, 0.2 * np.abs(steps).max()) and rest.std() > 0.5 * abs(rest.mean()))
+
+    def _latest_steps(self, count: int) -> np.ndarray:
+        end = int(self.channel["count"])
+        return self.channel["residuals"][np.arange(end - min(count, len(self.values)), end) % WINDOW].astype(float)
+
+    def leap(self, lag: int) -> int | None:
+        """The index of a step that towers over the others of the last `lag`, if the series wanders and made one."""
+        if not (self.wanders and self.watched):
+            return None
+        steps = np.abs(self._latest_steps(lag + STAY))
+        return (
+            int(self.indices[steps.argmax() - len(steps)]) if steps.max() > max(5.0, 1.5 * np.sort(steps)[-2]) else None
+        )
 
     def split_at(self, index: int) -> int:
         return int(np.searchsorted(self.indices, index))
@@ -80,7 +97,7 @@ class _Track:
         split = self.split_at(index)
         before, after = self.residuals[:split], self.residuals[split:]
         shift, widening = after.mean() - before.mean(), after.std() - before.std()
-        beyond_chance = abs(shift) * math.sqrt(len(after)) > 2.5 * after.std()
+        beyond_chance = abs(shift) * math.sqrt(len(after)) > (3.0 if len(after) < 8 else 2.5) * after.std()
         if abs(shift) > abs(widening) and (beyond_chance or widening < 0):
             return "level", "up" if shift > 0 else "down"
         return "spread", "up" if np.mean((after - before.mean()) ** 2) > before.var() else "down"
@@ -155,10 +172,12 @@ def describe(channels: np.ndarray, suspect: Suspect, index: int, statistic: floa
     direction: Direction | None
     if suspect.is_jump:
         kind, direction = "level", "up" if track.channel["jump_first"] > 0 else "down"
-        change_index = rough_index if lag == STAY or not track.watched else change_index
-        if lag == STAY and track.is_scattered:
-            kind, direction = "spread", "up"
-            change_index = track.locate(lag)[1]
+        located = change_index
+        change_index = (
+            rough_index if (lag == STAY and track.wanders) or not track.watched else track.leap(lag) or located
+        )
+        if track.is_scattered(change_index):
+            kind, direction, change_index = "spread", "up", located
     elif evidence > clear + 1.0 or (suspect.dimension is not None and track.watched):
         kind, direction = track.kind_of_change(change_index)
     else:

@@ -13,7 +13,7 @@ from detectors.online.cycles import Cycles
 from detectors.online.describe import Suspect, describe
 from detectors.online.detector import Detector
 from detectors.online.options import DEFAULT_ARL
-from detectors.online.preprocess import JUMP, Preprocessor
+from detectors.online.preprocess import JUMP, Preprocessor, bursts
 from detectors.online.routine import Routine
 from detectors.online.values import as_rows, require_positive
 
@@ -37,7 +37,7 @@ class NumericDetector(Detector):
 
     @abc.abstractmethod
     def _scan(self, scored: np.ndarray, threshold: float, statistics: np.ndarray) -> int:
-        """Write the statistic after each row of `scored`. Stop at the first above `threshold`: return its row, or -1."""
+        """Write the statistic after each row. Stop at the first above `threshold`: return its row, or -1."""
 
     @abc.abstractmethod
     def _suspect(self) -> Suspect:
@@ -111,7 +111,12 @@ class NumericDetector(Detector):
         else:
             suspect, statistic = self._suspect(), self.statistic
         alarm = describe(self._preprocessor.channels, suspect, self.next_index - 1, statistic, threshold)
-        alarm = replace(alarm, routine=self._routine.judge(self._preprocessor.channels, alarm))
+        alarm = replace(
+            alarm,
+            routine=self._routine.judge(
+                self._preprocessor.channels, alarm, suspect.is_jump and suspect.lag == bursts.LAG
+            ),
+        )
         self._preprocessor.restart(alarm.change_index, alarm.routine)
         self._cycles.note_alarm(self.next_index)
         self._restart()

@@ -1,4 +1,4 @@
-"""Learn the shape of a cycle from a channel's memory: the median over its latest repeats, so one odd day leaves no mark."""
+"""Learn the shape of a cycle from a channel's memory: the median of its latest repeats, which one odd day leaves be."""
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d

@@ -7,6 +7,7 @@ no alarm, so there the values themselves are asked: an alarm is routine if the s
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from detectors.online import profiles
 from detectors.online.alarm import Alarm
@@ -32,15 +33,31 @@ class _Change:
 
     old: float
     new: float
-    history: np.ndarray
+    history: np.ndarray  # Block by block, up to the change.
+    blocks: int  # How many the change has lasted, within limits.
     is_record: bool
+
+    def _progress(self, history: np.ndarray) -> np.ndarray:
+        return (history - self.old) * np.sign(self.new - self.old)
 
     @property
     def was_reached_before(self) -> bool:
-        if not len(self.history):
-            return False
-        slack = TOLERANCE * abs(self.new - self.old)
-        return bool(((self.history - self.new) * np.sign(self.new - self.old)).max() >= -slack)
+        window = min(self.blocks, len(self.history))
+        means = np.convolve(self.history, np.full(window, 1 / window), "valid") if window else self.history
+        return bool((self._progress(means) >= (1 - TOLERANCE) * abs(self.new - self.old)).any())
+
+    @property
+    def episodes(self) -> int:
+        """How often the stream got about as far and stayed a while, further than noise or a spike would take it."""
+        window = max(self.blocks, 3)
+        if len(self.history) < 2 * window:
+            return 0
+        medians = np.sort(sliding_window_view(self.history, window), axis=1)[:, window // 2]
+        noise = 1.1 * np.abs(np.diff(self.history)).mean() / np.sqrt(window)
+        progress, size = self._progress(medians), abs(self.new - self.old)
+        there = progress >= max((1 - TOLERANCE) * size, 3.5 * noise)
+        there = there[there | (progress < 0.25 * size)]
+        return int(there[:1].sum() + (there[1:] & ~there[:-1]).sum())
 
 
 def _present(values: np.ndarray) -> np.ndarray:
@@ -55,7 +72,7 @@ def _is_record(channel: np.void, after: np.ndarray) -> bool:
     high, low, origin = float(channel["highest"]), float(channel["lowest"]), float(channel["origin"])
     if not len(after) or not high >= low:
         return False
-    held = np.lib.stride_tricks.sliding_window_view(after + channel["anchor"], min(len(after), 4))
+    held = sliding_window_view(after + channel["anchor"], min(len(after), 4))
     return bool(
         max(held.min(axis=1).max() - high, low - held.max(axis=1).min()) > RECORD * max(high - origin, origin - low)
     )
@@ -71,19 +88,18 @@ def _change(channel: np.void, alarm: Alarm) -> _Change:
     else:
         history, old, new = profiles.adjusted(channel, past), _mean(before), _mean(after)
     history = _present(history[: max(alarm.change_index - past.start, 0) // FINE])
-    window = min(max(len(after) // FINE, 1), LONGEST_WINDOW, len(history))
-    history = np.convolve(history, np.full(window, 1 / window), "valid") if window else history
-    return _Change(old, new, history, _is_record(channel, after))
+    blocks = min(max(len(after) // FINE, 1), LONGEST_WINDOW)
+    return _Change(old, new, history, blocks, _is_record(channel, after))
 
 
 class Routine:
     def __init__(self) -> None:
         self.earlier = np.zeros(REMEMBERED, EARLIER)  # Oldest first; index 0 marks an empty place.
 
-    def judge(self, channels: np.ndarray, alarm: Alarm) -> bool:
+    def judge(self, channels: np.ndarray, alarm: Alarm, is_burst: bool) -> bool:
         """Whether the alarm is routine in every dimension that it names. It is remembered for the next time."""
         changes = [_change(channels[dimension], alarm) for dimension in alarm.dimensions]
-        routine = self._is_usual(channels, alarm, changes)
+        routine = self._is_usual(channels, alarm, changes, is_burst)
         self.earlier[:-1] = self.earlier[1:]
         self.earlier[-1] = (
             alarm.index,
@@ -95,7 +111,7 @@ class Routine:
         )
         return routine
 
-    def _is_usual(self, channels: np.ndarray, alarm: Alarm, changes: list[_Change]) -> bool:
+    def _is_usual(self, channels: np.ndarray, alarm: Alarm, changes: list[_Change], is_burst: bool) -> bool:
         channel, change = channels[alarm.dimensions[0]], changes[0]
         earlier = self.earlier[self.earlier["index"] > 0]
         alike = earlier[(earlier["dimension"] == alarm.dimensions[0]) & (earlier["kind"] == KINDS.index(alarm.kind))]
@@ -104,10 +120,15 @@ class Routine:
             tolerance = (TOLERANCE if alarm.kind == "level" else 0.6) * abs(change.new - change.old)
             same_way = np.sign(alike["new"] - alike["old"]) == np.sign(change.new - change.old)
             alike = alike[same_way & (np.abs(alike["new"] - change.new) <= tolerance)]
-        if change.is_record or (len(alike) == 1 and not alike["routine"][0]):
+        if is_burst or change.is_record or not all(other.was_reached_before for other in changes[1:]):
+            return False
+        if len(alike) >= 2 or alarm.kind == "shape":
+            return len(alike) >= 2
+        has_alarmed = (earlier["index"] > alarm.index - MEMORY).any()
+        # A series that drifts has been at many levels, which makes its first jump no less of a change.
+        if change.episodes >= 2 and (has_alarmed or alarm.kind == "spread" or channel["carry"] < 0.8):
+            return True
+        if len(alike) == 1 and not alike["routine"][0]:
             return False  # A fault's second visit is still news.
-        if len(alike) >= 2:
-            return all(other.was_reached_before for other in changes[1:])
-        unexplained = channel["doubt"].max() > RESTLESS
-        wanders = channel["model_doubt"][0] > RESTLESS and (earlier["index"] > alarm.index - MEMORY).any()
-        return bool(unexplained or wanders) and alarm.kind != "shape" and all(c.was_reached_before for c in changes)
+        restless = max(channel["doubt"].max(), channel["model_doubt"][0]) > RESTLESS
+        return bool(has_alarmed and restless and change.was_reached_before)

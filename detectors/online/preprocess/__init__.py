@@ -73,6 +73,7 @@ class Preprocessor:
             "block_variances",
         ):
             channels[name] = 0
+        channels["block_squares"] = np.nan
         channels["moves"] = channels["move_mean"] = channels["move_spread"] = 0.0
         for name in ("doubt", "queued_doubt", "model_doubt"):
             channels[name] = 1.0

@@ -11,8 +11,9 @@ from detectors.online.preprocess.channel import WINDOW
 from detectors.online.preprocess.jumps import STAY
 
 RISE = 10  # Observations that a burst may take to get there.
-BEYOND = 0.35  # As a share of the record's own distance from the mean.
-CLEARANCE = 4.0  # In units of the noise.
+LAG = STAY + 2  # About how long ago a burst began when it is caught.
+BEYOND = 0.3  # As a share of the record's own distance from the mean.
+CLEARANCE = 3.0  # In units of the noise.
 
 
 @inline
@@ -51,11 +52,17 @@ def _burst_size(channel: Any, upward: bool, noise: float) -> float:
     low, high, _ = span(channel, channel.count - 1, STAY)
     record = channel.highest if upward else channel.lowest
     reach = max(abs(record - channel.origin), 0.5 * (channel.highest - channel.lowest))
-    least = max(BEYOND * reach, CLEARANCE * noise, 2.5 * channel.grain, 2.5 * channel.move_spread)
+    least = max(
+        BEYOND * reach,
+        CLEARANCE * noise * (1.0 + 3.5 * channel.carry**4),
+        2.5 * channel.grain,
+        2.5 * channel.move_spread,
+    )
     ratio = (low - record if upward else record - high) / (least + 2.0 * (STAY + RISE) * abs(channel.pace))
     if not ratio > 1.0 or channel.moves < 12.0:
         return 0.0
-    channel.jump_first, channel.jump_lag = 1.0 if upward else -1.0, STAY + 2
+    _note_record(channel, channel.count - 1)
+    channel.jump_first, channel.jump_lag = 1.0 if upward else -1.0, LAG
     return ratio
 
 

@@ -35,6 +35,7 @@ _FIELDS = np.dtype(
         ("windows", "<f8"),
         ("weights", "<f8", FEATURES),
         ("dependent", "<i8"),  # How many weights are not 0.
+        ("carry", "<f8"),  # How much of a value the lags carry into the next ones, from 0 to 1.
         ("trending", "<i8"),
         ("origin", "<f8"),
         ("drift", "<f8"),
@@ -74,6 +75,7 @@ _FIELDS = np.dtype(
         # trust.py; the last axis is (level, spread)
         ("watched", "<i8"),
         ("block_sums", "<f8", (2, 2)),
+        ("block_squares", "<f8", (2, 2)),
         ("block_variances", "<f8", (2, 2)),
         ("queued_doubt", "<f8", 2),
         ("doubt", "<f8", 2),

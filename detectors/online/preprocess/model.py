@@ -12,6 +12,7 @@ import numpy as np
 from detectors.jit import kernel
 from detectors.online.preprocess.channel import FEATURES, LAGS, WINDOW
 from detectors.online.preprocess.regression import dot, mean, second_moments, select, squared_error
+from detectors.online.preprocess.trust import discard_latest
 
 MEMORY = 8192.0  # Rows after which a window's moments have faded to 1/e.
 CONFLICT = 12.0  # Log-likelihood by which the past must mispredict the present to be discounted.
@@ -107,7 +108,7 @@ def _pool(channel: Any, moments: np.ndarray, rows: int, variance: float, keep: b
     for j in range(LAGS, FEATURES):
         # Centring a window takes one unit of noise from these, which would hide a faint wander (Nickell's bias).
         pooled[j, FEATURES] = pooled[FEATURES, j] = pooled[j, FEATURES] + min(0.8, 0.2 * moments[j, j] / variance)
-    total = fade * channel.rows + rows
+    total = fade * channel.rows + min(rows, moments[FEATURES, FEATURES] / variance + 1.0)  # A constant teaches nothing.
     if keep:
         channel.windows = fade * channel.windows + 1.0
         _set_past(channel, pooled, total, 1.0)
@@ -173,6 +174,7 @@ def fit(channel: Any, window: np.ndarray, keep: bool, closing: bool) -> None:
         memory += abs(weights[j])
         total_weight += weights[j]
         slow += weights[j] if j >= LAGS else 0.0
+    channel.carry = min(abs(total_weight - slow), 1.0)
     channel.origin = first + centre
     channel.drift = slope * span * channel.trending
     channel.pace = (series[n - 1] - series[0]) * span / (n - 1)
@@ -210,11 +212,13 @@ def learn_from_alarm(channels: np.ndarray, dimension: int, change_index: int) ->
         surprise = 0.0
         for i in range(length - split):
             surprise += channel.residuals[(channel.count - 1 - i) & (WINDOW - 1)] / (length - split)
-        gradual = length - split > 8 and abs(surprise) < 2.0
-        one_step = channel.grain > 0.0 and 0.7 * channel.step < abs(new - old) < 1.4 * channel.step
+        gradual = length - split > 8 and abs(surprise) < (2.0 if channel.dependent else 0.9)
+        one_step = channel.grain > 0.0 and 0.85 * channel.step < abs(new - old) < 1.15 * channel.step
         switch_back = constant and new == channel.previous_level
         if switch_back or not (one_step or gradual):
             length = split
+            if channel.model_doubt[0] < 1.5 and max(channel.doubt[0], channel.doubt[1]) < 1.5:
+                discard_latest(channel)
     if length >= 16:
         fit(channel, window[:length], np.bool_(True), np.bool_(True))
     channel.previous_level = old

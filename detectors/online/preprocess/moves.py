@@ -16,7 +16,7 @@ BLOCK = 8
 RECENT = 2  # Blocks compared with those before them.
 FEWEST_BEFORE = 3
 MEMORY = 1024  # Moves in the running variance.
-OVERLAP = 3.0  # Successive moves share most of their data: about this many make one independent move.
+OVERLAP = 3.5  # Successive moves share most of their data: about this many make one independent move.
 LEAST = 4.5  # In standard deviations of a move.
 LAG = 32  # About how long ago a move began when it is caught.
 
@@ -58,9 +58,9 @@ def _close_block(channel: Any) -> float:
     newer, older = -before, levels[1] - levels[0] - before
     move = 0.5 * (newer + older)
 
-    # White noise alone moves by 0.3 of its scale. Moves are learned late, so that a ramp cannot excuse itself.
+    # White noise alone moves by a third of its scale. Moves are learned late, so that a ramp cannot excuse itself.
     louder = max(channel.scale / channel.move_noise, 1.0) if channel.moves > 0.0 else 1.0
-    spread = max(channel.move_spread * louder, 0.25 * channel.scale)
+    spread = max(channel.move_spread * louder, 0.32 * channel.scale)
     queue = channel.queued_moves
     if not math.isnan(queue[2]):
         _learn(channel, queue[2], spread)

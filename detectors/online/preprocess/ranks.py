@@ -73,7 +73,7 @@ def _score(channel: Any, value: float, index: int) -> tuple[float, float]:
         score = FULL_WINDOW_SCORES[rank]
     else:
         score = noise.normal_quantile((min(rank, channel.age - 1) + 0.5) / channel.age)
-    return score, max(lasting_jump(channel, value, error, scale), bursts.burst(channel, value, scale))
+    return score, max(bursts.burst(channel, value, scale), lasting_jump(channel, value, error, scale))
 
 
 @kernel
@@ -89,7 +89,7 @@ def rank_scores(channels: np.ndarray, values: np.ndarray, first_index: int, scor
                 watched = is_watched(channel)
                 if channel.age > channel.warmup:
                     score, jump = _score(channel, value, first_index + row)
-                jump = max(jump, moves.unusual_move(channel))
+                jump = jump if jump > 1.0 else moves.unusual_move(channel)
                 if watched:
                     trust.observe(channel, score)
                 else:

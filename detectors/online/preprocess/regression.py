@@ -77,7 +77,7 @@ def _price(feature: int, rows: float, persistent: bool) -> float:
     if feature >= LAGS:
         # A slow average would swallow a small change, so it is dear. It is cheap while the stream is too young to
         # prove that it wanders, and once the evidence comes from more than one window.
-        return min(0.9 * size, 0.7 + (rows / 220.0) ** 2, max(2.5, 6000.0 / rows)) if persistent else 1.2 * size
+        return min(0.9 * size, 0.7 + (rows / 125.0) ** 2, max(2.5, 6000.0 / rows)) if persistent else 1.2 * size
     return 0.5 * size + (0.5 if feature < 2 else 2.0)
 
 

@@ -12,7 +12,7 @@ from detectors.jit import inline, kernel
 BLOCK_LENGTHS = (16, 64)
 MEMORY = 8192  # Observations.
 YOUTH = 480  # Until then a stream has had too little time to show its habits, and is trusted less.
-DELAY = 128  # What is learned takes effect this much later, so that a change cannot discount itself.
+DELAY = 64  # What is learned takes effect this much later, so that a change cannot discount itself.
 
 
 @kernel
@@ -31,13 +31,16 @@ def _close_blocks(channel: Any) -> None:
         doubt, margin = 1.0, 3.0 if simple else 1.5 + 0.4 * kind
         for size in range(2):
             length = BLOCK_LENGTHS[size]
-            blocks = max(min(channel.watched, MEMORY) // length, 1)
+            blocks = max(min(channel.watched, MEMORY) // length - 1, 1)
             variance = channel.block_variances[size, kind]
             if channel.watched % length == 0:
-                square = min(channel.block_sums[size, kind] ** 2 / length, 8.0 * max(variance, 1.0))
-                variance += (square - variance) / blocks
-                channel.block_variances[size, kind], channel.block_sums[size, kind] = variance, 0.0
-            doubt = max(doubt, 1.0 + 1.3 * (variance - 1.0 - margin * math.sqrt(2.0 / blocks)))
+                # Each block waits for the next to close, in case it turns out to hold an abrupt change.
+                if not math.isnan(channel.block_squares[size, kind]):
+                    square = min(channel.block_squares[size, kind], 8.0 * max(variance, 1.0))
+                    channel.block_variances[size, kind] = variance = variance + (square - variance) / blocks
+                channel.block_squares[size, kind] = channel.block_sums[size, kind] ** 2 / length
+                channel.block_sums[size, kind] = 0.0
+            doubt = max(doubt, 1.0 + 1.3 * (variance - 1.0 - margin * math.sqrt(2.0 / blocks) - 2.0 / blocks))
         if channel.watched % DELAY == 0:
             channel.doubt[kind], channel.queued_doubt[kind] = channel.queued_doubt[kind], doubt
     refresh(channel)
@@ -50,3 +53,11 @@ def observe(channel: Any, score: float) -> None:
     channel.watched += 1
     if channel.watched % BLOCK_LENGTHS[0] == 0:
         _close_blocks(channel)
+
+
+@kernel
+def discard_latest(channel: Any) -> None:
+    """An abrupt change says nothing of how scores behave without one."""
+    for size in range(2):
+        for kind in range(2):
+            channel.block_sums[size, kind], channel.block_squares[size, kind] = 0.0, math.nan
