@@ -21,6 +21,7 @@ from detectors.online.thresholds import NEVER
 RAW = {"preprocess": "none", "warmup": 20, "period": None}
 EARLY = 10  # An alarm at most this far ahead of a labelled change finds it with no delay.
 TRAINING_FALSE_ALARMS = 1
+AUTHORS_FALCON = {"method": "falcon", "score": "after"}
 PAPER_NETWORK = {"method": "neural", "hidden": [2, 3]}
 
 # Options, and the paper's false alarms and mean delay.
@@ -29,21 +30,21 @@ ROWS: dict[str, list[Row]] = {
     "sberbank": [
         ({"method": "contrastive", "degree": 4}, 1, 9.0),
         (PAPER_NETWORK, 2, 11.8),
-        ({"method": "falcon", "degree": 4, "beta": 0.03}, 1, 23.8),
+        (AUTHORS_FALCON | {"degree": 4, "beta": 0.03}, 1, 23.8),
         ({"method": "kl", "bandwidth": 0.9}, 2, 49.8),
         ({"method": "mmd", "bandwidth": 5}, 2, 41.2),
     ],
     "wisdm": [
         ({"method": "contrastive", "degree": 1}, 0, 28.3),
         (PAPER_NETWORK, 2, 98.9),
-        ({"method": "falcon", "basis": "linear", "beta": 2.5}, 1, 30.6),
+        (AUTHORS_FALCON | {"basis": "linear", "beta": 2.5}, 1, 30.6),
         ({"method": "kl", "bandwidth": 20}, 4, 30.9),
         ({"method": "mmd", "bandwidth": 20}, 4, 30.7),
     ],
     "occupancy": [
         ({"method": "contrastive", "degree": 1}, 2, 3.5),
         (PAPER_NETWORK, 1, 5.75),
-        ({"method": "falcon", "basis": "linear", "beta": 0.073}, 2, 5.25),
+        (AUTHORS_FALCON | {"basis": "linear", "beta": 0.073}, 2, 5.25),
         ({"method": "kl", "bandwidth": 0.5}, 1, 11.25),
         ({"method": "mmd", "bandwidth": 0.2}, 1, 10.25),
     ],
@@ -95,16 +96,11 @@ def score(part: Part, options: dict[str, Any]) -> tuple[int, np.ndarray, int]:
     return false_alarms, np.array(delays), len(part.changes) - len(found)
 
 
-def tuned_threshold(name: str, training: Part, options: dict[str, Any]) -> float:
-    """For WISDM the paper's rule: the largest statistic on the first four stationary parts.
-
-    Otherwise the one of a grid with the shortest delay, among those with at most one false alarm.
-    """
+def tuned_threshold(training: Part, options: dict[str, Any]) -> float:
+    """The one of a grid with the shortest delay, among those with at most one false alarm."""
     calm = [training.cut(start, end) for start, end in pairwise([0, *training.changes])]
     maxima = [float(part.trace(options | {"threshold": NEVER})[1].max()) for part in calm]
-    if name == "wisdm":
-        return max(maxima[:4])
-    grid = np.geomspace(np.median(maxima) / 4, 2 * max(maxima), 16 if options["method"] == "neural" else 48)
+    grid = np.geomspace(np.median(maxima) / 2, 2 * max(maxima), 12 if options["method"] == "neural" else 32)
 
     def badness(level: float) -> tuple[int, float, float]:
         false_alarms, delays, _ = score(training, options | {"threshold": level})
@@ -133,10 +129,18 @@ def main() -> None:
             options = RAW | options
             report(
                 test,
-                options | {"threshold": tuned_threshold(name, training, options)},
+                options | {"threshold": tuned_threshold(training, options)},
                 f"`{options['method']}`",
                 *paper,
             )
+        options = RAW | {"method": "falcon", "preprocess": "standardize"}
+        report(
+            test,
+            options | {"threshold": tuned_threshold(training, options)},
+            "`falcon`, defaults, standardized",
+            "",
+            "",
+        )
         report(test, {"arl": 1000, "warmup": 20}, "`auto`, untuned, `arl` 1,000", "", "")
 
 

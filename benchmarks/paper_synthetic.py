@@ -47,7 +47,6 @@ ROWS: list[tuple[str, str, list[dict[str, Any]], tuple[float | None, ...]]] = [
     ("contrastive", "degree 1, 2, 5", [{"degree": p} for p in (1, 2, 5)], (6.7, 16.4, 58.4)),
     ("neural", "1-2-3-1", [{"hidden": [2, 3]}] * 3, (8.9, 18.7, 38.0)),
     ("falcon", "degree 1, 2, 5", FALCON, (5.5, 14.1, 17.6)),
-    ("falcon", "32 candidates", [options | {"candidates": 32} for options in FALCON], (None,) * 3),
     ("falcon", "`score: before`", [options | {"score": "before"} for options in FALCON], (None,) * 3),
     ("kl", "windows of 10", [SMALL_WINDOWS | {"bandwidth": b} for b in (0.2, 0.33, 0.5)], (8.9, 19.2, 26.8)),
     ("kl", "defaults", [{}] * 3, (None,) * 3),
@@ -83,8 +82,8 @@ def delays(options: dict[str, Any], example: Example, level: float, runs: int) -
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("methods", nargs="*")
-    parser.add_argument("--runs", type=int, default=500)
-    parser.add_argument("--neural-runs", type=int, default=100)
+    parser.add_argument("--runs", type=int, default=400)
+    parser.add_argument("--neural-runs", type=int, default=50)
     arguments = parser.parse_args()
     print_row("Method", "Variant", *(heading for k in (1, 2, 3) for heading in (f"Example {k}", "Paper")))
     print_row("---", "---", *["--:"] * 6)

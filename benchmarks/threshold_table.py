@@ -35,7 +35,7 @@ def configurations(method: str) -> list[tuple[dict[str, Any], int, float]]:
         found += [({}, dimensions, 0.25) for dimensions in (2, 3, 4)]
     if method == "falcon":
         found += [({}, 8, 0.5), ({"basis": "legendre"}, 1, 0.25), ({"basis": "linear"}, 1, 0.25)]
-        found += [({"score": "before"}, 1, 0.25), *(({"degree": degree}, 1, 0.25) for degree in (1, 3, 4))]
+        found += [({"score": "after"}, 1, 0.25), *(({"degree": degree}, 1, 0.25) for degree in (1, 3, 4))]
     return [({"method": method, **options}, dimensions, share) for options, dimensions, share in found]
 
 
