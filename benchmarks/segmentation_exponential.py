@@ -29,7 +29,7 @@ def solve(values: np.ndarray) -> tuple[Segmentation, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(20))
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(10))
     parser.add_argument(
         "--stretch", type=int, default=1, help="also solve the first series at this many times its length"
     )

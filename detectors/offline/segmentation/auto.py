@@ -44,7 +44,8 @@ def chosen_model(column: Column, times: Floats, min_length: int | None) -> Model
         tamed = np.ceil(tamed)
     values = column.values.copy()
     values[present] = tamed
-    outliers = np.count_nonzero(tamed != observed)
+    # The tails of ordinary noise are trimmed a little too, which is not worth a note.
+    outliers = np.count_nonzero(np.abs(tamed - observed) > 2 * np.abs(np.diff(tamed)).sum() / len(tamed))
     notes = [f"Outliers pulled in for the search: {outliers}."] if outliers else []
 
     if np.ptp(tamed) <= (error := noise.rounding_error(tamed)):
