@@ -21,15 +21,16 @@ function columnNames({ source, chart }) {
 }
 
 /** Times in a file are read as UTC unless it says otherwise, so showing them in UTC repeats what the file says. */
-function chartCard(title, result, { signal, utc }, { lanes, marks } = {}, ...more) {
+function chartCard(title, result, { signal, utc }, { lanes, marks, caption } = {}, ...more) {
   const chart = stillTimeline(signal, utc);
   const picker = dimensionPicker(draw);
   function draw() {
     const names = columnNames(result);
     chart.show({ data: result.chart, lanes: lanes ?? valueLanes(result.chart, names, picker.shown(names)), marks });
   }
-  const zone = utc && result.chart.times && h("footer", h("small", "Times are in UTC."));
-  return { element: card(title, chart.tools, more, picker.element, chart.element, zone), draw };
+  const remarks = [caption, utc && result.chart.times && "Times are in UTC."].filter(Boolean);
+  const footer = remarks.length > 0 && h("footer", h("small", remarks.join(" ")));
+  return { element: card(title, chart.tools, more, picker.element, chart.element, footer), draw };
 }
 
 function downloads(kind, result, rows) {
@@ -103,7 +104,8 @@ export function showSegmentation(parent, result, context) {
     result.notes.map((text) => h("li", prose(text))),
   );
   const lead = result.notes.length ? h("details.lead", h("summary", `${model}, and why`), notes) : h("p.lead", model);
-  const chart = chartCard(title, result, context, { lanes, marks: segmentMarks(segments, changes) }, lead);
+  const caption = changes.length > 0 && "A dashed line is a change; the shade around it is the interval for its place.";
+  const chart = chartCard(title, result, context, { lanes, marks: segmentMarks(segments, changes), caption }, lead);
   const area = h("div.curve");
   const legend = h("div.legend", h("span", h("i.cost"), "cost"), h("span", h("i.penalized"), "with the penalty"));
   fill(

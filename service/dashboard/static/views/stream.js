@@ -44,6 +44,8 @@ export default function streamView({ root, name, query, signal }) {
     render(top, heading(stream), notices(stream, open));
     render(details, facts(detailsOf(stream)));
     body.hidden = false;
+    // The figures of a damaged stream are blanks, not measurements.
+    chart.element.hidden = details.parentNode.hidden = Boolean(stream.problem);
     await Promise.all([stream.problem || chart.load(stream), alarms.load({ stream: name }, chart.picked())]);
   }
 
