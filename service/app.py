@@ -46,6 +46,7 @@ def create_app(settings: Settings) -> FastAPI:
         summary="Watches streams of numbers and says when their behaviour changes.",
         version=version("driftwire"),
         lifespan=_lifespan,
+        openapi_tags=[{"name": name} for name in ("Ingest", "Streams", "Alarms", "Rules")],
         docs_url=None,
         redoc_url=None,
         telemetry={"tracing": False, "metrics": False, "logs": False},

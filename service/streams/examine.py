@@ -13,7 +13,7 @@ from service.streams import durations
 from service.streams.commit import Commit
 from service.streams.context import Context
 from service.streams.history import read_rows
-from service.streams.rows import Rows
+from service.streams.rows import Rows, extend_lineage
 
 
 @dataclass(slots=True)
@@ -38,6 +38,7 @@ async def examine(
         found, statistics, thresholds = await _trace_at_pace(commit, times, values)
     head.reading = detection.reading
     stream.position += len(times)
+    stream.lineage = head.lineage = extend_lineage(head.lineage, values)
     rows = Rows(start, times, values, statistics, thresholds)
     if not found:
         return Findings(rows, [], None)

@@ -53,6 +53,7 @@ class Head(Struct, array_like=True):
     next_index: int = 0
     origin: int = 0  # the index at which the present detector started
     snapshot_index: int = 0  # the snapshot has seen the observations before this one
+    lineage: int = 0  # a running checksum of the values that detectors have seen
     tail_start: int = 0
     tail_bytes: int = 0
     tail_checksum: int = 0

@@ -68,7 +68,7 @@ async def restart(context: Context, commit: Commit) -> None:
     journal.seal_tail(commit, head.next_index)
     head.reading, head.unannounced = detection.reading, []
     head.pace = Pace() if has_durations(stream.settings.detector) else None
-    stream.detection = detection
+    stream.detection, stream.lineage = detection, head.lineage
     stream.position = head.origin = head.next_index
     journal.snapshot(commit, detection)
     commit.add("HDEL", stream.keys.state, "damage")

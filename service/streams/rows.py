@@ -72,6 +72,11 @@ def encode_rows(rows: Rows) -> bytes:
     return table.tobytes()
 
 
+def extend_lineage(lineage: int, values: Any) -> int:
+    """The same however the values were batched."""
+    return zlib.crc32(_encode_lines(values) if isinstance(values, list) else values.tobytes(), lineage)
+
+
 def chunk_fields(start: int, end: int, kind: bytes, checksum: int) -> tuple[Any, ...]:
     """The arguments of XADD, all but the rows themselves."""
     return f"{end}-0", "start", start, "kind", kind, "checksum", checksum, "rows"

@@ -17,7 +17,7 @@ from service.streams.commit import Commit, Reply
 from service.streams.definition import StreamSettings
 from service.streams.detection import Detection, Runners
 from service.streams.head import Damaged, decode_head, encode_head
-from service.streams.rows import decode_rows
+from service.streams.rows import decode_rows, extend_lineage
 from service.streams.stream import ABSENT, Stream
 
 ANY_VERSION = "*"
@@ -33,6 +33,10 @@ def decode_settings(stored: bytes | None) -> StreamSettings:
         return StreamSettings.decode(stored or b"")
     except ValidationError as error:
         raise Damaged("its settings cannot be read", "Delete the stream") from error
+
+
+class Diverged(Exception):
+    """The cached detector has seen observations that Redis no longer has, as after a failover or a restore."""
 
 
 class Found(NamedTuple):
@@ -113,17 +117,22 @@ class Store:
     async def _replay(self, stream: Stream, found: Found) -> None:
         """Rebuilds the detector from the snapshot and the observations since. Their alarms were stored long ago."""
         head = stream.head
+        rows = decode_rows(head, found.chunks, found.tail or b"")
+        cached = stream.detection is not None
+        start = stream.position if cached else head.snapshot_index
+        end = start if head.reading.pending else head.next_index
+        values = rows.between(start, end).values
+        if cached and (start > end or extend_lineage(stream.lineage, values) != head.lineage):
+            raise Diverged
+        if rows.start > start:
+            raise Damaged("observations since its last snapshot are lost or altered")
         try:
             if stream.detection is None:
                 stream.detection = Detection(self._runners, stream.settings.detector)
                 await stream.detection.load(found.snapshot or b"")
-                stream.position = head.snapshot_index
-            rows = decode_rows(head, found.chunks, found.tail or b"")
-            if rows.start > stream.position:
-                raise Damaged("observations since its last snapshot are lost or altered")
-            if stream.position < head.next_index and not head.reading.pending:
-                await stream.detection.trace(rows.between(stream.position, head.next_index).values)
-                stream.position = head.next_index
+            if len(values):
+                await stream.detection.trace(values)
+            stream.position, stream.lineage = end, head.lineage
         except (StateError, InputError) as error:
             raise Damaged(f"its detector cannot be loaded ({error})") from error
 

@@ -14,6 +14,7 @@ class Stream:
         "detection",
         "head",
         "keys",
+        "lineage",
         "name",
         "position",
         "settings",
@@ -38,6 +39,7 @@ class Stream:
         self.version: str | None = None
         self.detection: Detection | None = None
         self.position = 0  # the index of the next observation that `detection` has not seen
+        self.lineage = 0  # the head's, when `detection` was at that position
         self.snapshot_id = ""  # the snapshot that `detection` continues
 
     @property
@@ -49,4 +51,5 @@ class Stream:
         """Whether, as far as this process knows, the detector can take the next observation."""
         if not self.version or self.detection is None:
             return False
-        return self.position == self.head.next_index or self.head.reading.pending is not None
+        head = self.head
+        return self.lineage == head.lineage and (self.position == head.next_index or head.reading.pending is not None)

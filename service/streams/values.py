@@ -91,7 +91,7 @@ def _plain(values: list[Any]) -> bool:
         return type(values[0]) is float and math.isfinite(values[0])
     try:
         return math.isfinite(sum(msgspec.convert(values, _FLOATS)))
-    except (msgspec.ValidationError, OverflowError):
+    except (ValueError, OverflowError):
         return False
 
 

@@ -16,7 +16,7 @@ from service.streams import catalog, timers
 from service.streams.commit import Commit, Reply
 from service.streams.context import Context
 from service.streams.head import Damaged
-from service.streams.store import Found, Store
+from service.streams.store import Diverged, Found, Store
 from service.streams.stream import Stream
 
 log = logging.getLogger(__name__)
@@ -62,6 +62,8 @@ class Writer:
                 elif not trusting:
                     _count(commit)
                     return result
+            except Diverged:
+                stream.forget()
             except BaseException as error:
                 stream.forget()
                 if isinstance(error, Damaged):

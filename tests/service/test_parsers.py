@@ -29,7 +29,11 @@ anything = st.recursive(
 )
 batches = st.integers(0, 3).flatmap(
     lambda length: st.fixed_dictionaries(
-        {"values": st.lists(numbers | st.lists(numbers, min_size=2, max_size=2) | anything, min_size=length, max_size=length)},
+        {
+            "values": st.lists(
+                numbers | st.lists(numbers, min_size=2, max_size=2) | anything, min_size=length, max_size=length
+            )
+        },
         optional={"timestamps": st.lists(moments, min_size=length, max_size=length), "id": anything},
     )
 )
