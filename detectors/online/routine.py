@@ -36,6 +36,7 @@ class _Change:
     history: np.ndarray  # Block by block, up to the change.
     blocks: int  # How many the change has lasted, within limits.
     is_record: bool
+    in_spells: bool  # Whether calm and lively spells have alternated all along.
 
     def _progress(self, history: np.ndarray) -> np.ndarray:
         return (history - self.old) * np.sign(self.new - self.old)
@@ -78,6 +79,15 @@ def _is_record(channel: np.void, after: np.ndarray) -> bool:
     )
 
 
+def _in_spells(steps: np.ndarray) -> bool:
+    """Whether the liveliness of a block clearly foretells that of the next, by rank correlation."""
+    if len(steps) < 12:
+        return False
+    ranks = np.searchsorted(np.sort(steps), steps).astype(float)
+    ranks -= ranks.mean()
+    return bool(ranks[1:] @ ranks[:-1] > (0.12 + 2.2 / np.sqrt(len(ranks))) * (ranks @ ranks))
+
+
 def _change(channel: np.void, alarm: Alarm) -> _Change:
     past, ticks = recall(channel, 1, alarm.index + 1), recall(channel, 0, alarm.index + 1)
     values = profiles.adjusted(channel, ticks)
@@ -87,9 +97,10 @@ def _change(channel: np.void, alarm: Alarm) -> _Change:
         history, old, new = past.steps, _mean(np.abs(np.diff(before))), _mean(np.abs(np.diff(after)))
     else:
         history, old, new = profiles.adjusted(channel, past), _mean(before), _mean(after)
-    history = _present(history[: max(alarm.change_index - past.start, 0) // FINE])
+    known = max(alarm.change_index - past.start, 0) // FINE
+    history = _present(history[:known])
     blocks = min(max(len(after) // FINE, 1), LONGEST_WINDOW)
-    return _Change(old, new, history, blocks, _is_record(channel, after))
+    return _Change(old, new, history, blocks, _is_record(channel, after), _in_spells(_present(past.steps[:known])))
 
 
 class Routine:
@@ -128,7 +139,11 @@ class Routine:
         # A series that drifts has been at many levels, which makes its first jump no less of a change.
         if change.episodes >= 2 and (has_alarmed or alarm.kind == "spread" or channel["carry"] < 0.8):
             return True
+        if change.in_spells and alarm.kind == "spread" and alarm.direction == "down" and change.was_reached_before:
+            return True
         if len(alike) == 1 and not alike["routine"][0]:
             return False  # A fault's second visit is still news.
         restless = max(channel["doubt"].max(), channel["model_doubt"][0]) > RESTLESS
-        return bool(has_alarmed and restless and change.was_reached_before)
+        return bool(
+            ((has_alarmed and restless) or (change.in_spells and not has_alarmed)) and change.was_reached_before
+        )

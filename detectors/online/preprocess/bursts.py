@@ -13,7 +13,7 @@ from detectors.online.preprocess.jumps import STAY
 RISE = 10  # Observations that a burst may take to get there.
 LAG = STAY + 2  # About how long ago a burst began when it is caught.
 BEYOND = 0.3  # As a share of the record's own distance from the mean.
-CLEARANCE = 3.0  # In units of the noise.
+CLEARANCE = 2.0  # In units of the noise.
 
 
 @inline
@@ -51,10 +51,10 @@ def fade_records(channel: Any, ticks: int) -> None:
 def _burst_size(channel: Any, upward: bool, noise: float) -> float:
     low, high, _ = span(channel, channel.count - 1, STAY)
     record = channel.highest if upward else channel.lowest
-    reach = max(abs(record - channel.origin), 0.5 * (channel.highest - channel.lowest))
+    reach = max(abs(record - channel.origin), 0.5 * channel.carry * (channel.highest - channel.lowest))
     least = max(
         BEYOND * reach,
-        CLEARANCE * noise * (1.0 + 3.5 * channel.carry**4),
+        CLEARANCE * noise * (1.0 + 5.5 * channel.carry**4),
         2.5 * channel.grain,
         2.5 * channel.move_spread,
     )

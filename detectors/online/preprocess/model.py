@@ -174,7 +174,7 @@ def fit(channel: Any, window: np.ndarray, keep: bool, closing: bool) -> None:
         memory += abs(weights[j])
         total_weight += weights[j]
         slow += weights[j] if j >= LAGS else 0.0
-    channel.carry = min(abs(total_weight - slow), 1.0)
+    channel.carry = min(max(total_weight - slow, 0.0), 1.0)
     channel.origin = first + centre
     channel.drift = slope * span * channel.trending
     channel.pace = (series[n - 1] - series[0]) * span / (n - 1)
@@ -189,7 +189,7 @@ def fit(channel: Any, window: np.ndarray, keep: bool, closing: bool) -> None:
     wander = min(max(slow if reversion_error > 0.0 else total_weight, 0.0), 1.0) ** 2
     # Negative weights that were chosen by chance make the residuals dependent.
     misjudged = reversion_error * (4.0 if total_weight < 0.0 else 1.0)
-    channel.model_doubt[0] = 1.0 + drowned + misjudged + 3.0 * wander
+    channel.model_doubt[0] = 1.0 + drowned + misjudged + 4.0 * wander
     channel.model_doubt[1] = 1.0 + drowned + 0.05 * wander
 
 
@@ -217,7 +217,7 @@ def learn_from_alarm(channels: np.ndarray, dimension: int, change_index: int) ->
         switch_back = constant and new == channel.previous_level
         if switch_back or not (one_step or gradual):
             length = split
-            if channel.model_doubt[0] < 1.5 and max(channel.doubt[0], channel.doubt[1]) < 1.5:
+            if channel.dependent <= 1 and max(channel.doubt[0], channel.doubt[1]) < 1.5:
                 discard_latest(channel)
     if length >= 16:
         fit(channel, window[:length], np.bool_(True), np.bool_(True))

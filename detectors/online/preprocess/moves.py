@@ -17,7 +17,7 @@ RECENT = 2  # Blocks compared with those before them.
 FEWEST_BEFORE = 3
 MEMORY = 1024  # Moves in the running variance.
 OVERLAP = 3.5  # Successive moves share most of their data: about this many make one independent move.
-LEAST = 4.5  # In standard deviations of a move.
+LEAST = 5.5  # In standard deviations of a move.
 LAG = 32  # About how long ago a move began when it is caught.
 
 

@@ -11,13 +11,15 @@ from detectors.jit import inline, kernel
 
 BLOCK_LENGTHS = (16, 64)
 MEMORY = 8192  # Observations.
-YOUTH = 480  # Until then a stream has had too little time to show its habits, and is trusted less.
+YOUTH = 1200  # Until then a stream has had too little time to show its habits, and is trusted less.
+PLAIN_YOUTH = 480  # For one that has needed at most one lag, and raised no alarm.
 DELAY = 64  # What is learned takes effect this much later, so that a change cannot discount itself.
 
 
 @kernel
 def refresh(channel: Any) -> None:
-    youth = 1.0 + 1.2 * max(0.0, 1.0 - channel.count / YOUTH)
+    plain = channel.dependent <= 1 and channel.count == channel.age
+    youth = 1.0 + 1.2 * max(0.0, 1.0 - channel.count / (PLAIN_YOUTH if plain else YOUTH))
     for kind in range(2):
         channel.trust[kind] = 1.0 / (youth * channel.doubt[kind] * channel.model_doubt[kind] * channel.cycle_doubt)
 
@@ -40,7 +42,7 @@ def _close_blocks(channel: Any) -> None:
                     channel.block_variances[size, kind] = variance = variance + (square - variance) / blocks
                 channel.block_squares[size, kind] = channel.block_sums[size, kind] ** 2 / length
                 channel.block_sums[size, kind] = 0.0
-            doubt = max(doubt, 1.0 + 1.3 * (variance - 1.0 - margin * math.sqrt(2.0 / blocks) - 2.0 / blocks))
+            doubt = max(doubt, 1.0 + 1.3 * (variance - 1.0 - margin * math.sqrt(2.0 / blocks) - 1.0 / blocks))
         if channel.watched % DELAY == 0:
             channel.doubt[kind], channel.queued_doubt[kind] = channel.queued_doubt[kind], doubt
     refresh(channel)
