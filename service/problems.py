@@ -83,6 +83,8 @@ def invalid(error: Mapping[str, Any]) -> Problem:
     inner = [cause.field] if isinstance(cause, InputError) and cause.field else []
     field = _dotted([*error["loc"], *inner])
     message = "Unknown field" if error["type"] == "extra_forbidden" else error["msg"].removeprefix("Value error, ")
+    if inner:
+        message = message.removeprefix(f"{inner[0]}: ")
     return Problem(422, f"{field}: {message}" if field else message, field or None)
 
 

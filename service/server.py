@@ -5,11 +5,12 @@ import gc
 import logging
 import multiprocessing
 import os
+import resource
 import signal
 import socket
 import sys
 import threading
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 
 import uvicorn
@@ -31,6 +32,7 @@ log = logging.getLogger(__name__)
 def run_server(settings: Settings) -> None:
     """Serves until SIGINT or SIGTERM. Call it on the main thread."""
     configure_logs(settings)
+    _allow_more_files()
     # uvicorn raises the signal again once it has stopped; the default action would leave Valkey running.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: sys.exit(0))
@@ -73,6 +75,16 @@ def uvicorn_config(app: FastAPI | partial[FastAPI], settings: Settings) -> uvico
         timeout_graceful_shutdown=settings.shutdown_timeout,
         timeout_worker_healthcheck=60,
     )
+
+
+def _allow_more_files() -> None:
+    """The usual soft limit of 1,024 would cut off Redis long before `max_sockets` refuses anyone."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    # macOS reports no hard limit, and refuses more than about 10,000 or 60,000, by its release.
+    for wanted in (hard, 60_000, 10_240):
+        if wanted > soft:
+            with suppress(ValueError, OSError):
+                return resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 def _listen(host: str, port: int) -> socket.socket:

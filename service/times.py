@@ -51,7 +51,7 @@ def parse_query_time(text: str | None, field: str) -> int | None:
         return None
     try:
         return parse_time(msgspec.json.decode(text, type=int | float), field)
-    except msgspec.DecodeError:
+    except ValueError:
         # An offset's "+" that was not percent-encoded arrives as a space.
         return parse_time(text[:11] + text[11:].replace(" ", "+"), field)
 

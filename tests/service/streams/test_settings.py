@@ -78,7 +78,9 @@ def test_dimension_names_appear_in_the_summary(api):
     ],
 )
 def test_bad_settings_name_the_field_and_create_nothing(api, settings, field):
-    assert put(api, "refused", 422, **settings)["field"] == field
+    problem = put(api, "refused", 422, **settings)
+    assert problem["field"] == field
+    assert problem["detail"].count(f"{field.rpartition('.')[2]}: ") <= 1
     ok(api.get(path("refused")), 404)
 
 
