@@ -15,9 +15,10 @@ from detectors.online.preprocess.channel import BLOCKS, FINE
 from detectors.online.preprocess.memory import recall
 
 MEMORY = FINE * BLOCKS  # Ticks.
-TOLERANCE = 0.4  # Two changes are alike if they end within this share of their size of each other.
+ALIKE = 0.4  # Two alarms are alike if they end within this share of their size of each other.
+TOLERANCE = 0.25  # The stream has been there before if it fell short by at most this share of the change.
 RESTLESS = 1.5  # The doubt from which a stream counts as such.
-RECORD = 0.2  # A level this far beyond any held before, as a share of that record's reach, is always news.
+RECORD = 0.1  # A level this far beyond any held before, as a share of that record's reach, is always news.
 LONGEST_WINDOW = 8  # Blocks.
 REMEMBERED = 32
 KINDS = ("level", "spread", "shape")
@@ -128,7 +129,7 @@ class Routine:
         alike = earlier[(earlier["dimension"] == alarm.dimensions[0]) & (earlier["kind"] == KINDS.index(alarm.kind))]
         if alarm.kind != "shape":
             # The first few values tell a new spread only roughly, so any earlier one at least half as wide will do.
-            tolerance = (TOLERANCE if alarm.kind == "level" else 0.6) * abs(change.new - change.old)
+            tolerance = (ALIKE if alarm.kind == "level" else 0.6) * abs(change.new - change.old)
             same_way = np.sign(alike["new"] - alike["old"]) == np.sign(change.new - change.old)
             alike = alike[same_way & (np.abs(alike["new"] - change.new) <= tolerance)]
         if is_burst or change.is_record or not all(other.was_reached_before for other in changes[1:]):

@@ -12,8 +12,8 @@ from detectors.online.preprocess.jumps import STAY
 
 RISE = 10  # Observations that a burst may take to get there.
 LAG = STAY + 2  # About how long ago a burst began when it is caught.
-BEYOND = 0.3  # As a share of the record's own distance from the mean.
-CLEARANCE = 2.0  # In units of the noise.
+BEYOND = 0.4  # As a share of the record's own distance from the mean.
+CLEARANCE = 1.2  # In units of the noise.
 
 
 @inline
@@ -52,9 +52,11 @@ def _burst_size(channel: Any, upward: bool, noise: float) -> float:
     low, high, _ = span(channel, channel.count - 1, STAY)
     record = channel.highest if upward else channel.lowest
     reach = max(abs(record - channel.origin), 0.5 * channel.carry * (channel.highest - channel.lowest))
+    # Records set on little data are easily beaten, and so are those of a series that carries each value over.
+    clearance = CLEARANCE + 500.0 / channel.count + 11.0 * channel.carry**3
     least = max(
         BEYOND * reach,
-        CLEARANCE * noise * (1.0 + 5.5 * channel.carry**4),
+        clearance * noise,
         2.5 * channel.grain,
         2.5 * channel.move_spread,
     )

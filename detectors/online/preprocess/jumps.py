@@ -8,7 +8,7 @@ from detectors.jit import inline, kernel
 STAY = 4  # Observations for which the jump must hold, its own included.
 NOTICED = 3.0  # In units of the noise.
 LEAST = 5.5
-LEAST_IF_WHITE = 3.4  # Independent values hardly ever stay this far out together.
+LEAST_IF_WHITE = 3.1  # Independent values hardly ever stay this far out together.
 
 
 @kernel
@@ -39,7 +39,7 @@ def _judge(channel: Any, noise: float) -> float:
     usual = third_largest(channel, 0)
     keep_largest(channel, 0, channel.jump_size)
     margin = min(0.6 * usual / noise, 2.5)  # Light tails need less.
-    white = channel.carry < 0.25 and channel.dependent <= 1 and max(channel.doubt[0], channel.doubt[1]) < 1.2
+    white = channel.carry < 0.3 and channel.dependent <= 1 and max(channel.doubt[0], channel.doubt[1]) < 1.5
     least = LEAST_IF_WHITE if white else LEAST
     ratio = channel.jump_size / max(least * noise, margin * usual, 2.5 * channel.grain, 1.5 * channel.move_spread)
     if ratio > 1.0:
