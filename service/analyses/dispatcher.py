@@ -6,10 +6,11 @@ import logging
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
+from urllib.parse import urlsplit
 
 from service.analyses.runner import Runner
 from service.analyses.settings import AnalysesSettings
-from service.analyses.store import Store
+from service.analyses.store import OPEN, Store
 from service.storage.connection import UNAVAILABLE, Client, is_cluster
 
 log = logging.getLogger(__name__)
@@ -25,7 +26,7 @@ class Dispatcher:
     def __init__(self, redis: Client, url: str, settings: AnalysesSettings) -> None:
         self.store = Store(redis, settings)
         self._url = url
-        self._clustered = is_cluster(redis)
+        self._redis = redis
         self._settings = settings
         self._woken = asyncio.Event()
         self._stopping = False
@@ -60,10 +61,19 @@ class Dispatcher:
         queue = await asyncio.to_thread(importlib.import_module, "service.analyses.queue")
         runner = Runner(self.store, self._settings)
         try:
-            async with queue.open_queue(self._url, self._clustered, runner, self._settings) as enqueue:
+            async with queue.open_queue(self._queue_url(), runner, self._settings) as enqueue:
                 await self._feed(enqueue)
         finally:
             await runner.close()
+
+    def _queue_url(self) -> str:
+        """On a cluster, the node that has just answered for the store: the one in the settings may be gone by now."""
+        if not is_cluster(self._redis):
+            return self._url
+        node, url = self._redis.get_node_from_key(OPEN), urlsplit(self._url)
+        credentials, at, _ = url.netloc.rpartition("@")
+        host = f"[{node.host}]" if ":" in node.host else node.host
+        return url._replace(scheme=f"{url.scheme}+cluster", netloc=f"{credentials}{at}{host}:{node.port}").geturl()
 
     async def _feed(self, enqueue: Callable[[str], Awaitable[None]]) -> None:
         enqueued: dict[str, float] = {}

@@ -17,11 +17,9 @@ _TASK = "analysis"
 
 @asynccontextmanager
 async def open_queue(
-    url: str, clustered: bool, runner: Runner, settings: AnalysesSettings
+    url: str, runner: Runner, settings: AnalysesSettings
 ) -> AsyncIterator[Callable[[str], Awaitable[None]]]:
     """Work on the queue, and give a function that adds an id to it unless it is waiting or running already."""
-    if clustered:
-        url = url.replace("://", "+cluster://", 1)
     docket = Docket(f"{PREFIX}jobs", url, heartbeat_interval=timedelta(seconds=30), execution_ttl=timedelta(0))
 
     async def analysis(id: str) -> None:

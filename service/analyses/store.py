@@ -13,7 +13,7 @@ from service.storage.connection import Client
 from service.storage.keys import PREFIX
 
 _BASE = f"{PREFIX}{{analyses}}:"
-_OPEN = f"{_BASE}open"  # hash: id -> bytes of input
+OPEN = f"{_BASE}open"  # hash: id -> bytes of input
 _KEPT = f"{_BASE}kept"  # sorted set: "id:bytes of result" by the time it finished
 _RECORD = f"{_BASE}record:"
 _INPUT = f"{_BASE}input:"
@@ -126,7 +126,7 @@ class Store:
 
     async def check_room(self) -> None:
         """Refuse before the upload what would be refused after it."""
-        if await self._redis.hlen(_OPEN) >= self._settings.max_open_analyses:
+        if await self._redis.hlen(OPEN) >= self._settings.max_open_analyses:
             raise self._too_many()
 
     async def create(self, job: Job, data: bytes) -> str:
@@ -153,7 +153,7 @@ class Store:
             raise _not_found()
 
     async def open_ids(self) -> list[str]:
-        return [id.decode() for id in await self._redis.hkeys(_OPEN)]
+        return [id.decode() for id in await self._redis.hkeys(OPEN)]
 
     async def claim(self, id: str) -> Claim | None:
         """None if the analysis is finished, deleted, or left for a newer release."""
@@ -179,7 +179,7 @@ class Store:
         await self._run(_FINISH, claim.id, claim.owner, status, outcome, *limits, _RECORD)
 
     async def _run(self, script: str, id: str, *arguments: object) -> Any:
-        return await self._redis.eval(script, 4, _RECORD + id, _INPUT + id, _OPEN, _KEPT, id, *arguments)
+        return await self._redis.eval(script, 4, _RECORD + id, _INPUT + id, OPEN, _KEPT, id, *arguments)
 
     def _too_many(self) -> Problem:
         settings = self._settings
