@@ -21,6 +21,8 @@ CONSTANTS = {
     "Characters in a `categorical` value": "streams.values:MAX_LABEL_LENGTH",
     "Dimensions": "streams.values:MAX_DIMENSIONS",
     "Lists and objects in a body": "streams.batch:_MOST_CONTAINERS",
+    "Numbers in a batch, over all dimensions": "streams.intake:_MOST_NUMBERS",
+    "Alarms from one batch": "streams.intake:_MOST_ALARMS",
     "Streams in a request": "streams.ingest:_MOST_STREAMS",
     "Seconds for a body to arrive": "bodies:_LONGEST_UPLOAD",
     "Bodies of the largest size in each process": "bodies:_LARGEST_AT_ONCE",
