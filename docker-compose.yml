@@ -1,0 +1,44 @@
+# echo "DRIFTWIRE_API_KEYS=admin:$(openssl rand -hex 24)" > .env
+# docker compose up --detach --scale driftwire=3
+services:
+  driftwire:
+    build: .
+    # Any other DRIFTWIRE_ setting can go into .env too.
+    env_file: .env
+    environment:
+      DRIFTWIRE_API_KEYS: ${DRIFTWIRE_API_KEYS:?write it into .env, as the first line of docker-compose.yml shows}
+      DRIFTWIRE_PUBLIC_URL: ${DRIFTWIRE_PUBLIC_URL:-http://localhost:8000}
+      DRIFTWIRE_REDIS_URL: redis://redis:6379
+    depends_on:
+      redis:
+        condition: service_healthy
+    read_only: true
+    tmpfs: /tmp
+    cap_drop: [ALL]
+    stop_grace_period: 40s
+    restart: unless-stopped
+
+  redis:
+    image: valkey/valkey:9-alpine
+    command: valkey-server --appendonly yes --appendfsync always --save "" --maxmemory-policy noeviction
+    volumes:
+      - redis:/data
+    healthcheck:
+      test: valkey-cli ping | grep -q PONG
+      interval: 2s
+      start_period: 10m
+    restart: unless-stopped
+
+  # One port for however many replicas there are.
+  proxy:
+    image: haproxy:lts-alpine
+    volumes:
+      - ./examples/haproxy.cfg:/usr/local/etc/haproxy/haproxy.cfg:ro
+    ports:
+      - ${PUBLISH_ON:-127.0.0.1:8000}:8000
+    depends_on:
+      - driftwire
+    restart: unless-stopped
+
+volumes:
+  redis:
