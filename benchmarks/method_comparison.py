@@ -91,20 +91,20 @@ def main() -> None:
     if "false-alarms" in arguments.tables:
         _heading(f"Ticks per false alarm, `arl` {CHECKED_ARL:,}", NOISES)
         for method in arguments.methods:
-            runs = {"neural": 2, "contrastive": 6}.get(method, 20)
+            runs = {"neural": 2, "contrastive": 3}.get(method, 20)
             lengths = [run_length({"method": method, "arl": CHECKED_ARL}, noise, runs) for noise in NOISES.values()]
             print_row(f"`{method}`", *(f"{round(length, -1):,.0f}" for length in lengths))
     for table, changes in (("delays", SHIFTS), ("correlations", RECOUPLINGS)):
         if table in arguments.tables:
             _heading("Median delay", changes)
             for method in arguments.methods:
-                options, runs = {"method": method, "arl": ARL}, {"neural": 30, "contrastive": 100}.get(method, 200)
+                options, runs = {"method": method, "arl": ARL}, {"neural": 15, "contrastive": 50}.get(method, 200)
                 print_row(f"`{method}`", *(_delay_cell(delays(options, change, runs)) for change in changes.values()))
     if "labels" in arguments.tables:
         options = {"method": "categorical", "arl": ARL}
         _heading("Stream", ["Ticks per false alarm"])
         for name, process in label_processes.CHANGE_FREE.items():
-            length = run_length(options, process, 40, 25_000)
+            length = run_length(options, process, 20, 25_000)
             print_row(name, f"{round(length, -2):,.0f}" if length < 100_000 else "over 100,000")
         _heading("Change", ["Median delay"])
         for name, process in label_processes.CHANGES.items():

@@ -82,8 +82,8 @@ def delays(options: dict[str, Any], example: Example, level: float, runs: int) -
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("methods", nargs="*")
-    parser.add_argument("--runs", type=int, default=400)
-    parser.add_argument("--neural-runs", type=int, default=50)
+    parser.add_argument("--runs", type=int, default=300)
+    parser.add_argument("--neural-runs", type=int, default=40)
     arguments = parser.parse_args()
     print_row("Method", "Variant", *(heading for k in (1, 2, 3) for heading in (f"Example {k}", "Paper")))
     print_row("---", "---", *["--:"] * 6)

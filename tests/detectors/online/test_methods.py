@@ -45,8 +45,8 @@ def test_a_change_of_correlation_alone_is_seen(method, correlations):
 
 @pytest.mark.parametrize(("example", "longest"), [(0, 6.5), (1, 17.5)])
 def test_falcon_is_as_quick_as_in_the_papers_second_table(example, longest):
-    options = FALCON[example] | {"method": "falcon", "candidates": 32}
-    found = delays(options, EXAMPLES[example], threshold(options, EXAMPLES[example], 99), 80)
+    options = FALCON[example] | {"method": "falcon"}
+    found = delays(options, EXAMPLES[example], threshold(options, EXAMPLES[example], 399), 200)
     assert np.minimum(found, 75).mean() <= longest
 
 
