@@ -23,6 +23,7 @@ _COUNTER_NAME = re.compile(
     rf"{_TIME_NAME.pattern}|t|t s|tick|step|sample|record|decimal date|elapsed( \w+)?|seconds?|week|hour|minute"
 )
 _ROW_NAME = re.compile(r"|index|idx|row|table|no|nr|unnamed 0|index level 0|(\w+ )?id")
+_AMBIGUOUS_NAMES = ("no", "index")  # Also votes against, nitric oxide, and a price index.
 _ANNOTATION = re.compile(r"(is )?(anomaly|change ?point|outlier)|label|class|ground truth")
 
 
@@ -176,6 +177,9 @@ def _role(column: pl.Series, numbers: Numbers, is_first: bool) -> str:
         return "Unix time"
     if _ANNOTATION.fullmatch(name):
         return "annotation"
+    if name in _AMBIGUOUS_NAMES:
+        whole = (_numbers(column) % 1 == 0).all() and len(_numbers(column)) == column.count()
+        return "row number" if whole and (name == "index" or _runs_one_way(column)) else "measurement"
     runs = (_COUNTER_NAME.fullmatch(name) or _counts_rows(column, is_first)) and _runs_one_way(column)
     return "row number" if runs or _ROW_NAME.fullmatch(name) else "measurement"
 

@@ -163,3 +163,17 @@ def test_a_long_file_keeps_every_row_and_names_the_right_line():
     np.testing.assert_array_equal(read("\n".join(lines)).values, values)
     lines[29_000] = "?!" + lines[29_000]
     assert "Line 29001, column 'a'" in str(refusal("\n".join(lines)))
+
+
+@pytest.mark.parametrize(
+    ("content", "columns"),
+    [
+        ("yes,no\n20,23\n23,20\n70,68\n21,22\n", ("yes", "no")),
+        ("NO2,NO\n4.5,1.2\n4.1,1.4\n4.4,1.9\n", ("NO2", "NO")),
+        ("index,volume\n101.5,7\n99.2,3\n100.4,9\n", ("index", "volume")),
+        ("No.,volume\n11,7\n12,3\n15,9\n", ("volume",)),
+        ("index,volume\n12,7\n3,3\n40,9\n", ("volume",)),
+    ],
+)
+def test_a_name_alone_does_not_make_a_row_number(content, columns):
+    assert read(content).columns == columns
