@@ -132,7 +132,7 @@ class Cycles:
                 continue
             period = found[1]
             # A machine that switches between states at its own pace is changing, and its owner may want to see that.
-            own_pace = period >= LONG_ENOUGH_TO_WATCH and period not in periods.CALENDAR_PERIODS
+            own_pace = period >= LONG_ENOUGH_TO_WATCH and period not in periods.DAYS_AND_WEEKS
             past = profiles.past_for(channel, period, next_index)
             if own_pace and profiles.is_switch(profiles.shape(past, period)[0]):
                 return best

@@ -132,7 +132,7 @@ def _watch(
             for j in range(size):
                 past.features[seen % len(past.features), j] = psi[j]
         progress[SEEN] = seen + 1
-        statistics[row] = trusts[row] * max(best, 0.0)
+        statistics[row] = trusts[row] * best if trusts[row] > 0.0 else 0.0
         if statistics[row] > threshold:
             return row
     return -1

@@ -14,10 +14,9 @@ from detectors.online.preprocess.memory import Past
 
 FEWEST_CYCLES = 2.2
 CONVINCING = 7.0  # In standard errors; hundreds of lags are tried, again and again.
-_SECONDS_BETWEEN_TICKS = (1, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600)
-CALENDAR_PERIODS = np.array(
-    sorted({span // tick for span in (3600, 86400, 604800) for tick in _SECONDS_BETWEEN_TICKS} - {1, 1008} | {7, 365})
-)
+_SECONDS_BETWEEN_TICKS = (1, 5, 10, 15, 30, 60, 120, 300, 900, 1800, 3600)
+DAYS_AND_WEEKS = {span // tick for span in (86400, 604800) for tick in _SECONDS_BETWEEN_TICKS} | {7, 144, 365}
+CALENDAR_PERIODS = np.array(sorted(DAYS_AND_WEEKS | {3600 // tick for tick in _SECONDS_BETWEEN_TICKS[:-1]}))
 
 
 @kernel

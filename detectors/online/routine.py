@@ -81,12 +81,12 @@ def _is_record(channel: np.void, after: np.ndarray) -> bool:
 
 
 def _in_spells(steps: np.ndarray) -> bool:
-    """Whether the liveliness of a block clearly foretells that of the next, by rank correlation."""
+    """Whether the liveliness of a block clearly foretells that of the next but one, which shares no step with it."""
     if len(steps) < 12:
         return False
     ranks = np.searchsorted(np.sort(steps), steps).astype(float)
     ranks -= ranks.mean()
-    return bool(ranks[1:] @ ranks[:-1] > (0.12 + 2.2 / np.sqrt(len(ranks))) * (ranks @ ranks))
+    return bool(ranks[2:] @ ranks[:-2] > (0.08 + 2.2 / np.sqrt(len(ranks))) * (ranks @ ranks))
 
 
 def _change(channel: np.void, alarm: Alarm) -> _Change:
@@ -110,41 +110,42 @@ class Routine:
 
     def judge(self, channels: np.ndarray, alarm: Alarm, is_burst: bool) -> bool:
         """Whether the alarm is routine in every dimension that it names. It is remembered for the next time."""
-        changes = [_change(channels[dimension], alarm) for dimension in alarm.dimensions]
-        routine = self._is_usual(channels, alarm, changes, is_burst)
-        self.earlier[:-1] = self.earlier[1:]
-        self.earlier[-1] = (
-            alarm.index,
-            alarm.dimensions[0],
-            KINDS.index(alarm.kind),
-            changes[0].old,
-            changes[0].new,
-            routine,
+        main, *others = alarm.dimensions
+        change = _change(channels[main], alarm)
+        routine = (
+            not (is_burst or change.is_record)
+            and self._is_usual(channels[main], alarm, change)
+            and all(_change(channels[other], alarm).was_reached_before for other in others)
         )
+        self.earlier[:-1] = self.earlier[1:]
+        self.earlier[-1] = (alarm.index, main, KINDS.index(alarm.kind), change.old, change.new, routine)
         return routine
 
-    def _is_usual(self, channels: np.ndarray, alarm: Alarm, changes: list[_Change], is_burst: bool) -> bool:
-        channel, change = channels[alarm.dimensions[0]], changes[0]
-        earlier = self.earlier[self.earlier["index"] > 0]
-        alike = earlier[(earlier["dimension"] == alarm.dimensions[0]) & (earlier["kind"] == KINDS.index(alarm.kind))]
-        if alarm.kind != "shape":
-            # The first few values tell a new spread only roughly, so any earlier one at least half as wide will do.
-            tolerance = (ALIKE if alarm.kind == "level" else 0.6) * abs(change.new - change.old)
-            same_way = np.sign(alike["new"] - alike["old"]) == np.sign(change.new - change.old)
-            alike = alike[same_way & (np.abs(alike["new"] - change.new) <= tolerance)]
-        if is_burst or change.is_record or not all(other.was_reached_before for other in changes[1:]):
-            return False
+    def _alike(self, alarm: Alarm, change: _Change) -> np.ndarray:
+        """The earlier alarms of this kind and dimension that went the same way and about as far."""
+        same = (self.earlier["dimension"] == alarm.dimensions[0]) & (self.earlier["kind"] == KINDS.index(alarm.kind))
+        alike = self.earlier[same & (self.earlier["index"] > 0)]
+        if alarm.kind == "shape":
+            return alike
+        # The first few values tell a new spread only roughly.
+        tolerance = (ALIKE if alarm.kind == "level" else 1.5 * ALIKE) * abs(change.new - change.old)
+        same_way = np.sign(alike["new"] - alike["old"]) == np.sign(change.new - change.old)
+        return alike[same_way & (np.abs(alike["new"] - change.new) <= tolerance)]
+
+    def _is_usual(self, channel: np.void, alarm: Alarm, change: _Change) -> bool:
+        alike = self._alike(alarm, change)
         if len(alike) >= 2 or alarm.kind == "shape":
             return len(alike) >= 2
-        has_alarmed = (earlier["index"] > alarm.index - MEMORY).any()
+        is_first = self.earlier["index"][-1] <= max(alarm.index - MEMORY, 0)
+        doubt = channel["doubt"].max()
+        if is_first and not change.in_spells and doubt <= RESTLESS:
+            return False  # The stream has been steady.
         # A series that drifts has been at many levels, which makes its first jump no less of a change.
-        if change.episodes >= 2 and (has_alarmed or alarm.kind == "spread" or channel["carry"] < 0.8):
+        first_of_a_drifter = is_first and alarm.kind == "level" and channel["carry"] >= 0.8
+        if change.episodes >= 2 and not first_of_a_drifter:
             return True
-        if change.in_spells and alarm.kind == "spread" and alarm.direction == "down" and change.was_reached_before:
-            return True
-        if len(alike) == 1 and not alike["routine"][0]:
+        is_lull = change.in_spells and (alarm.kind, alarm.direction) == ("spread", "down")
+        if len(alike) == 1 and not alike["routine"][0] and not is_lull:
             return False  # A fault's second visit is still news.
-        restless = max(channel["doubt"].max(), channel["model_doubt"][0]) > RESTLESS
-        return bool(
-            ((has_alarmed and restless) or (change.in_spells and not has_alarmed)) and change.was_reached_before
-        )
+        restless = change.in_spells if is_first else is_lull or max(doubt, channel["model_doubt"][0]) > RESTLESS
+        return bool(restless and change.was_reached_before)

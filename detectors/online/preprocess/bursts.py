@@ -22,21 +22,15 @@ def span(channel: Any, newest: int, length: int) -> tuple[float, float, float]:
     low, high, total = math.inf, -math.inf, 0.0
     for i in range(length):
         value = channel.values[(newest - i) & (WINDOW - 1)]
-        low, high, total = min(low, value), max(high, value), total + value
+        low, high, total = value if value < low else low, value if value > high else high, total + value
     return low, high, total
-
-
-@kernel
-def _note_record(channel: Any, newest: int) -> None:
-    low, high, _ = span(channel, newest, STAY)
-    channel.highest, channel.lowest = max(channel.highest, low), min(channel.lowest, high)
 
 
 @inline
 def note_records(channel: Any, newest: int) -> None:
     """Keep the highest and the lowest level that the stream has held for `STAY` observations."""
-    if not channel.lowest <= channel.values[newest & (WINDOW - 1)] <= channel.highest:
-        _note_record(channel, newest)
+    low, high, _ = span(channel, newest, STAY)
+    channel.highest, channel.lowest = max(channel.highest, low), min(channel.lowest, high)
 
 
 @kernel
@@ -63,7 +57,7 @@ def _burst_size(channel: Any, upward: bool, noise: float) -> float:
     ratio = (low - record if upward else record - high) / (least + 2.0 * (STAY + RISE) * abs(channel.pace))
     if not ratio > 1.0 or channel.moves < 12.0:
         return 0.0
-    _note_record(channel, channel.count - 1)
+    note_records(channel, channel.count - 1)
     channel.jump_first, channel.jump_lag = 1.0 if upward else -1.0, LAG
     return ratio
 
@@ -72,4 +66,6 @@ def _burst_size(channel: Any, upward: bool, noise: float) -> float:
 def burst(channel: Any, value: float, noise: float) -> float:
     """Above 1 when the last `STAY` values all lie far beyond the records before them."""
     note_records(channel, channel.count - 1 - STAY - RISE)
-    return 0.0 if channel.lowest <= value <= channel.highest else _burst_size(channel, value > channel.highest, noise)
+    if max(value - channel.highest, channel.lowest - value) <= CLEARANCE * noise:
+        return 0.0
+    return _burst_size(channel, value > channel.highest, noise)

@@ -37,13 +37,19 @@ def _judge(channel: Any, noise: float) -> float:
     however heavy the tails are, and lets a fault come three times before it is taken for the stream's nature.
     """
     usual = third_largest(channel, 0)
-    keep_largest(channel, 0, channel.jump_size)
     margin = min(0.6 * usual / noise, 2.5)  # Light tails need less.
     white = channel.carry < 0.3 and channel.dependent <= 1 and max(channel.doubt[0], channel.doubt[1]) < 1.5
-    least = LEAST_IF_WHITE if white else LEAST
-    ratio = channel.jump_size / max(least * noise, margin * usual, 2.5 * channel.grain, 1.5 * channel.move_spread)
+    least = (LEAST_IF_WHITE if white else LEAST) * max(1.0, 1.8 - channel.count / 300.0)  # Tails show only in time.
+    ratio = channel.jump_size / max(
+        least * noise,
+        min(margin * usual, 2.0 * LEAST_IF_WHITE * noise) if white else margin * usual,
+        2.5 * channel.grain,
+        1.5 * channel.move_spread,
+    )
     if ratio > 1.0:
         channel.jump_lag = STAY
+    if ratio <= 1.0 or not white:  # To white noise a lasting jump is a change, however often it comes.
+        keep_largest(channel, 0, channel.jump_size)
     return ratio
 
 

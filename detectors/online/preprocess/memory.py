@@ -95,10 +95,11 @@ def recall(channel: np.void, resolution: int, next_index: int) -> Past:
     ring = channel["blocks"][resolution - 1] if resolution else channel["ticks"]
     end = next_index // width
     first = max(0, end - len(ring))
-    entries = ring[np.arange(first, end) % len(ring)].astype(float)
+    cut = end % len(ring)
+    entries = np.concatenate([ring[cut:], ring[:cut]] if first or end == len(ring) else [ring[:end]], dtype=float)
     if resolution:
         return Past(first * width, width, entries[:, 0], entries[:, 1])
-    return Past(first, 1, entries, np.abs(np.diff(entries, prepend=np.nan)))
+    return Past(first, 1, entries, np.abs(entries - np.concatenate([[np.nan], entries])[:-1]))
 
 
 def unordered_means(channel: np.void, resolution: int, next_index: int) -> np.ndarray:

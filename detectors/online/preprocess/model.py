@@ -139,7 +139,7 @@ def fit(channel: Any, window: np.ndarray, keep: bool, closing: bool) -> None:
         span, largest = max(span, abs(series[i] - centre)), max(largest, abs(series[i] + first))
     span = max(span, ROUNDING * largest, channel.grain)
     for i in range(n):
-        series[i] = (series[i] - centre) / span  # Squares neither overflow nor vanish in these units.
+        series[i] = (series[i] - centre) * (1.0 / span)  # Squares neither overflow nor vanish in these units.
     floor = (ROUNDING * largest / span) ** 2 + (0.5 * channel.grain / span) ** 2 + 1e-30
 
     moments, means, rows, variance, cost = _own_fit(series, 0.0, floor)

@@ -30,7 +30,7 @@ def _rankable(channel: Any, value: float, error: float, scale: float, position: 
     if channel.dither > 0.0:
         error += channel.dither * noise.normal_quantile(chance)
     error += (2e-3 * (scale + abs(error)) + 4.0 * ROUNDING * abs(value)) * (chance - 0.5)
-    return np.float32(min(max(error / scale, -1e30), 1e30))
+    return np.float32(min(max(error * (1.0 / scale), -1e30), 1e30))
 
 
 @kernel
