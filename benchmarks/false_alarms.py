@@ -1,6 +1,6 @@
 """Ticks per false alarm on change-free streams, and mean delay on changes, at `arl` 10,000.
 
-    python -m benchmarks.false_alarms [METHOD ...]
+python -m benchmarks.false_alarms [METHOD ...]
 """
 
 import argparse

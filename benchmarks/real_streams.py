@@ -33,7 +33,9 @@ def nab(folder: Path) -> Iterator[Series]:
     for path in sorted(folder.glob("*.csv")):
         table = pl.read_csv(path, schema_overrides={"value": pl.Float64})
         times = table["timestamp"].to_numpy().astype("datetime64[s]")
-        inside = [np.flatnonzero((times >= np.datetime64(a)) & (times <= np.datetime64(b))) for a, b in labels[path.name]]
+        inside = [
+            np.flatnonzero((times >= np.datetime64(a)) & (times <= np.datetime64(b))) for a, b in labels[path.name]
+        ]
         yield Series(path.name, table["value"].to_numpy()[:, None], [(rows[0], rows[-1]) for rows in inside])
 
 
