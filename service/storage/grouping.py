@@ -10,7 +10,8 @@ Result = TypeVar("Result")
 
 # Redis serves no one else while it runs a group.
 _MOST_ITEMS = 256
-_MOST_BYTES = 4 * 2**20
+# Large batches in one group would leave the server idle while Redis writes them, and then Redis idle in turn.
+_MOST_BYTES = 384 * 1024
 
 
 class Grouper(Generic[Item, Result]):
