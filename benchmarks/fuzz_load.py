@@ -2,8 +2,8 @@
 
     python -m benchmarks.fuzz_load [--rounds 2000] [--seed 1] [METHOD ...]
 
-Accidents are caught by the dump's checksum, so this forges it: each round alters a few numbers in the arrays or one field
-of the header. Kernels are compiled afresh with bounds checks, which takes some minutes.
+Accidents are caught by the dump's checksum, so this forges it: each round alters a few numbers in the arrays or one
+field of the header. Kernels are compiled afresh with bounds checks, which takes some minutes.
 """
 
 import argparse

@@ -30,7 +30,8 @@ def main() -> None:
     print("\n| Count | |\n|---|--:|")
     for name in ("streams", "batches", "retries", "observations", "alarms", "repeated_deliveries"):
         print(f"| {name.replace('_', ' ')} | {getattr(result, name):,} |")
-    print(f"| longest wait for an acknowledgement | {result.longest_wait:.1f} s |\n| errors | {len(errors)} |\n")
+    print("| longest wait for an acknowledgement | {:.1f} s, on `{}` |".format(*result.longest_wait))
+    print(f"| errors | {len(errors)} |\n")
     for error in errors:
         print(f"- {error}")
     raise SystemExit(bool(errors))

@@ -29,7 +29,7 @@ class Result:
     observations: int
     alarms: int
     repeated_deliveries: int
-    longest_wait: float
+    longest_wait: tuple[float, str]  # seconds, and for which stream
     errors: list[str]
 
 
@@ -84,7 +84,7 @@ def run(
         observations=sum(len(batch) for stream in streams for batch, _ in stream.acknowledged),
         alarms=len(raised),
         repeated_deliveries=len(receiver.ids()) - len(set(receiver.ids())),
-        longest_wait=max(sender.longest_wait for sender in senders),
+        longest_wait=max((sender.longest_wait, sender.streams[0].name) for sender in senders),
         errors=errors,
     )
 
