@@ -49,6 +49,13 @@ class _Change:
         return bool((self._progress(means) >= (1 - TOLERANCE) * abs(self.new - self.old)).any())
 
     @property
+    def was_made_before(self) -> bool:
+        """Whether the stream has gone as far, the same way, in about as short a time."""
+        span = self.blocks + 2
+        moves = (self.history[span:] - self.history[:-span]) * np.sign(self.new - self.old)
+        return bool((moves >= abs(self.new - self.old)).any())
+
+    @property
     def episodes(self) -> int:
         """How often the stream got about as far and stayed a while, further than noise or a spike would take it."""
         window = max(self.blocks, 3)
@@ -140,9 +147,9 @@ class Routine:
         doubt = channel["doubt"].max()
         if is_first and not change.in_spells and doubt <= RESTLESS:
             return False  # The stream has been steady.
-        # A series that drifts has been at many levels, which makes its first jump no less of a change.
-        first_of_a_drifter = is_first and alarm.kind == "level" and channel["carry"] >= 0.8
-        if change.episodes >= 2 and not first_of_a_drifter:
+        if alarm.kind == "level" and channel["carry"] >= 0.8 and (is_first or not change.was_made_before):
+            return False  # A series that drifts has been at many levels, which makes a crash no less of one.
+        if change.episodes >= 2:
             return True
         is_lull = change.in_spells and (alarm.kind, alarm.direction) == ("spread", "down")
         if len(alike) == 1 and not alike["routine"][0] and not is_lull:

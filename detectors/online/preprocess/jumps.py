@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from detectors.jit import inline, kernel
+from detectors.online.preprocess.trust import is_trusted
 
 STAY = 4  # Observations for which the jump must hold, its own included.
 NOTICED = 3.0  # In units of the noise.
@@ -38,7 +39,7 @@ def _judge(channel: Any, noise: float) -> float:
     """
     usual = third_largest(channel, 0)
     margin = min(0.6 * usual / noise, 2.5)  # Light tails need less.
-    white = channel.carry < 0.3 and channel.dependent <= 1 and max(channel.doubt[0], channel.doubt[1]) < 1.5
+    white = channel.carry < 0.3 and is_trusted(channel)
     least = (LEAST_IF_WHITE if white else LEAST) * max(1.0, 1.8 - channel.count / 300.0)  # Tails show only in time.
     ratio = channel.jump_size / max(
         least * noise,

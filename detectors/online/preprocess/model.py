@@ -12,7 +12,7 @@ import numpy as np
 from detectors.jit import kernel
 from detectors.online.preprocess.channel import FEATURES, LAGS, WINDOW
 from detectors.online.preprocess.regression import dot, mean, second_moments, select, squared_error
-from detectors.online.preprocess.trust import discard_latest
+from detectors.online.preprocess.trust import discard_latest, is_trusted
 
 MEMORY = 8192.0  # Rows after which a window's moments have faded to 1/e.
 CONFLICT = 12.0  # Log-likelihood by which the past must mispredict the present to be discounted.
@@ -145,7 +145,7 @@ def fit(channel: Any, window: np.ndarray, keep: bool, closing: bool) -> None:
     moments, means, rows, variance, cost = _own_fit(series, 0.0, floor)
     slope, explained = _slope(series)
     # A regime too young to show a gentle trend inherits it from the one before.
-    inherited = channel.trending != 0 and n < WINDOW and not closing
+    inherited = channel.trending != 0 and channel.count > channel.age and channel.age < WINDOW and not closing
     price = (0.5 if closing or channel.trending else 1.0) * math.log(n)
     channel.trending = 0
     if inherited or -0.5 * n * math.log(max(1.0 - explained, 1e-300)) > price:
@@ -217,7 +217,8 @@ def learn_from_alarm(channels: np.ndarray, dimension: int, change_index: int) ->
         switch_back = constant and new == channel.previous_level
         if switch_back or not (one_step or gradual):
             length = split
-            if channel.dependent <= 1 and max(channel.doubt[0], channel.doubt[1]) < 1.5:
+            plain_step = channel.dependent == 0 and abs(surprise) > 3.0
+            if plain_step or is_trusted(channel):
                 discard_latest(channel)
     if length >= 16:
         fit(channel, window[:length], np.bool_(True), np.bool_(True))

@@ -13,6 +13,7 @@ BLOCK_LENGTHS = (16, 64)
 MEMORY = 8192  # Observations.
 YOUTH = 1200  # Until then a stream has had too little time to show its habits, and is trusted less.
 PLAIN_YOUTH = 480  # For one that has needed at most one lag, and raised no alarm.
+FEWEST_BLOCKS = 8  # Fewer would hold the errors of a simple stream's first, rough model against it.
 DELAY = 64  # What is learned takes effect this much later, so that a change cannot discount itself.
 
 
@@ -42,7 +43,8 @@ def _close_blocks(channel: Any) -> None:
                     channel.block_variances[size, kind] = variance = variance + (square - variance) / blocks
                 channel.block_squares[size, kind] = channel.block_sums[size, kind] ** 2 / length
                 channel.block_sums[size, kind] = 0.0
-            doubt = max(doubt, 1.0 + 1.3 * (variance - 1.0 - margin * math.sqrt(2.0 / blocks) - 1.0 / blocks))
+            if blocks >= FEWEST_BLOCKS or not simple:
+                doubt = max(doubt, 1.0 + 1.3 * (variance - 1.0 - margin * math.sqrt(2.0 / blocks) - 1.0 / blocks))
         if channel.watched % DELAY == 0:
             channel.doubt[kind], channel.queued_doubt[kind] = channel.queued_doubt[kind], doubt
     refresh(channel)
@@ -63,3 +65,9 @@ def discard_latest(channel: Any) -> None:
     for size in range(2):
         for kind in range(2):
             channel.block_sums[size, kind], channel.block_squares[size, kind] = 0.0, math.nan
+
+
+@inline
+def is_trusted(channel: Any) -> bool:
+    """Whether a model of at most one term has explained the stream so far."""
+    return channel.dependent <= 1 and max(channel.doubt[0], channel.doubt[1]) < 1.5
