@@ -91,7 +91,14 @@ class _Track:
             return -math.inf, int(self.indices[-1]) if n else 0
         splits = np.arange(max(n - 2 * lag - 16, min(8, n // 2)), n - (1 if lag > 2 and n > 3 else 0))
         evidence = self.evidence(splits)
-        return float(evidence.max()), int(self.indices[splits[evidence.argmax()]])
+        split = splits[evidence.argmax()]
+        # Where a constant ends, or a sensor that never repeats itself sticks, there is nothing to estimate.
+        moves = np.flatnonzero(self.values[1:] != self.values[:-1]) + 1
+        if moves[0] >= max(splits[0], 16):
+            split = moves[0]
+        elif splits[0] <= moves[-1] <= n - STAY and len(moves) == moves[-1]:
+            split = moves[-1]
+        return float(evidence.max()), int(self.indices[split])
 
     def kind_of_change(self, index: int) -> tuple[Kind, Direction]:
         split = self.split_at(index)

@@ -51,7 +51,7 @@ def checked(options_type: type, options: Mapping[str, Any]) -> dict[str, Any]:
         result = _adapter(options_type).validate_python(options)
     except ValidationError as error:
         first = error.errors()[0]
-        name = str(first["loc"][0]) if first["loc"] else None
+        name = str(first["loc"][0]) if first["loc"] else "options"
         if first["type"] == "extra_forbidden":
             known = ", ".join(sorted(options_type.__annotations__))
             raise InputError(f"unknown option {name!r}; this method takes {known}", name) from None

@@ -56,7 +56,8 @@ def checked_curve(curve: Any) -> Curve:
 
 
 def threshold_for(curve: Curve, arl: float) -> float:
-    return float(np.interp(math.log(MARGIN * arl), *zip(*curve, strict=True)))
+    log_arls, levels = np.transpose(curve)
+    return float(np.interp(math.log(MARGIN * arl), log_arls, levels))
 
 
 def _count_alarms(statistics: np.ndarray, threshold: float, pause: int) -> int:

@@ -12,7 +12,7 @@ from detectors.online.state import require
 
 SCORE, LEVEL_TRUST, SPREAD_TRUST, JUMP = range(4)
 SHORTEST_FIT = 8
-LONGEST_PAUSE = 40  # After an alarm the dynamics are known, and only the new level and spread have to be learned.
+LONGEST_PAUSE = 32  # After an alarm the dynamics are known, and only the new level and spread have to be learned.
 
 
 class Preprocessor:
@@ -30,6 +30,7 @@ class Preprocessor:
         self._plain_kind = 0 if self.ranks else plain.KINDS.index(kind)
         self._warmup = max(warmup, SHORTEST_FIT) if self.ranks else warmup
         self.channels["seed"] = noise.seeds(seed, dimensions)
+        self.channels["alone"] = dimensions == 1
         self.channels["coarse"] = COARSE
         self.channels["cycle_doubt"] = 1.0
         self.channels["previous_level"] = np.nan

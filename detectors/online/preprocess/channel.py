@@ -73,6 +73,7 @@ _FIELDS = np.dtype(
         ("move_spread", "<f8"),
         ("move_noise", "<f8"),
         # trust.py; the last axis is (level, spread)
+        ("alone", "<i8"),  # Whether this is the stream's only dimension.
         ("watched", "<i8"),
         ("block_sums", "<f8", (2, 2)),
         ("block_squares", "<f8", (2, 2)),

@@ -98,7 +98,9 @@ def _own_fit(series: np.ndarray, slope: float, floor: float) -> tuple[np.ndarray
 
 
 @kernel
-def _pool(channel: Any, moments: np.ndarray, rows: int, variance: float, keep: bool) -> tuple[np.ndarray, float]:
+def _pool(
+    channel: Any, moments: np.ndarray, rows: int, variance: float, keep: bool | np.bool_
+) -> tuple[np.ndarray, float]:
     """This window's moments added to the past's; with `keep`, the sum is the past from now on."""
     fade = math.exp(-rows / MEMORY) if keep else 1.0
     pooled = np.empty_like(moments)
@@ -125,7 +127,7 @@ def _set_past(channel: Any, moments: np.ndarray, rows: float, share: float) -> N
 
 
 @kernel
-def fit(channel: Any, window: np.ndarray, keep: bool, closing: bool) -> None:
+def fit(channel: Any, window: np.ndarray, keep: bool | np.bool_, closing: bool | np.bool_) -> None:
     """Set the channel's model for a forecast that starts at `window[0]`. `closing` says that an alarm ended it."""
     n = len(window)
     typical_step = _typical_step(window)
@@ -221,7 +223,7 @@ def learn_from_alarm(channels: np.ndarray, dimension: int, change_index: int) ->
             if plain_step or is_trusted(channel):
                 discard_latest(channel)
     if length >= 16:
-        fit(channel, window[:length], np.bool_(True), np.bool_(True))
+        fit(channel, window[:length], np.bool_(True), np.bool_(True))  # Plain literals would be compiled apart.
     channel.previous_level = old
     if constant and new != old:
         channel.step = abs(new - old)
