@@ -19,6 +19,7 @@ from detectors.online import resampling, thresholds
 from detectors.online.categorical import as_counts
 from detectors.online.categorical.labels import as_labels
 from detectors.online.detector import Detector
+from detectors.online.preprocess.trust import YOUTH
 from detectors.online.registry import check_options, create
 from detectors.online.values import as_rows, require_positive
 
@@ -123,7 +124,9 @@ def calibrate(
         raise InputError(f"the sample needs at least {FEWEST_VALUES} values; it has {present.sum()}", "sample")
 
     affordable = max(int(BUDGET / probe.tick_cost), 10_000)
-    lead_in = probe.warmup_remaining
+    # A young stream's evidence is discounted, and would set the threshold too low for an old one.
+    ranked = settings["preprocess"] == "auto" and settings["method"] != "categorical"
+    lead_in = max(probe.warmup_remaining, YOUTH if ranked else 0)
     own_largest, probe, jumps = _largest(settings, dimensions, values[: affordable // 4], 0)
     period = probe.period or (settings["period"] if isinstance(settings["period"], int) else None)
     period = period if settings["method"] != "categorical" and period and 2 * period <= len(values) else None
