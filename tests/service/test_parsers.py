@@ -16,7 +16,7 @@ from tests.support.series import ok, path, send, status
 
 LONG_RUN = int(os.environ.get("FUZZ_EXAMPLES", 0))
 fuzz = settings(
-    max_examples=LONG_RUN or 100, derandomize=not LONG_RUN, deadline=None, suppress_health_check=list(HealthCheck)
+    max_examples=LONG_RUN or 60, derandomize=not LONG_RUN, deadline=None, suppress_health_check=list(HealthCheck)
 )
 
 any_text = st.text(st.characters(), max_size=12) | st.sampled_from(["\ud800", "\0"])

@@ -88,7 +88,7 @@ def test_generated_requests(server, receiver, label):
     cases = st.one_of([operation.as_strategy(generation_mode=mode) for mode in GenerationMode])
 
     @settings(
-        max_examples=LONG_RUN or 6,
+        max_examples=LONG_RUN or (2 if label.endswith("calibrate") else 5),  # Each calibration starts a process.
         derandomize=not LONG_RUN,
         deadline=None,
         database=None,

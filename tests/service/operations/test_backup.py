@@ -88,6 +88,7 @@ def test_the_embedded_store_while_it_runs(witness, folder):
     with ExitStack() as stack:
         server = embedded(stack, folder / "driftwire-data")
         witness.fill(server.api)
+        server.run(server.app.state.redis.config_set("repl-diskless-sync-delay", 0))  # Only to save five seconds.
         run_documented("Back up the embedded Valkey", folder)
         send(server.api, "after the backup", [1])
     run_documented("Restore", folder, DIR=folder / "restored")

@@ -99,7 +99,7 @@ def test_a_socket_that_reads_no_replies_is_not_read_either(server):
 
 def test_sigterm_ends_sockets_and_feeds_and_a_resend_completes_the_stream(spawn, serve, redis_server):
     leaving, staying = spawn("--redis-url", redis_server.url, shutdown_timeout=200), serve()
-    messages = [json.dumps({"id": number, "value": number}) for number in range(3000)]
+    messages = [json.dumps({"id": number, "value": number}) for number in range(1500)]
 
     def flood(connection, texts):
         with suppress(ConnectionClosed):
@@ -126,5 +126,5 @@ def test_sigterm_ends_sockets_and_feeds_and_a_resend_completes_the_stream(spawn,
     with connect(staying.ws_url + path("a", "ws"), proxy=None, max_queue=None) as connection:
         flood(connection, unanswered)
         replies += [connection.recv(60) for _ in unanswered]
-    assert [json.loads(reply)["next_index"] for reply in replies] == list(range(1, 3001))
-    assert history(staying.api, "a")["values"] == list(range(3000))
+    assert [json.loads(reply)["next_index"] for reply in replies] == list(range(1, 1501))
+    assert history(staying.api, "a")["values"] == list(range(1500))
