@@ -1,6 +1,9 @@
 """How every kernel is compiled."""
 
+import functools
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -8,9 +11,18 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+@functools.cache
+def _source_digest() -> str:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    return f"{zlib.crc32(b''.join(sources)):08x}"
+
+
 def kernel(function: Function, **flags: Any) -> Function:
     """Compile `function` on first use, without the GIL, and keep the machine code on disk where that is possible."""
     flags = {"nogil": True, "error_model": "numpy", **flags}
+    # numba names its cache after the function, and notices edits to that function's file alone. After an upgrade a
+    # caller would keep the old code of the kernels that it calls, and run it on arrays of a new layout.
+    function.__qualname__ += f"_{_source_digest()}"
     try:
         return cast(Function, numba.njit(cache=True, **flags)(function))
     except RuntimeError:  # Neither the install nor the home folder is writable.

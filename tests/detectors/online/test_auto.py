@@ -70,3 +70,9 @@ def test_retuning_changes_the_threshold_and_keeps_what_was_learned():
     detector.retune(arl=1e6)
     assert detectors.load(detector.dump()).threshold == detectors.Auto(arl=1e6).threshold
     assert detector.warmup_remaining == 0
+
+
+def test_steps_that_keep_coming_keep_alarming():
+    for seed in range(4):
+        values = np.random.default_rng(seed).normal(size=6000) + 10 * (np.arange(6000) // 150 % 2)
+        assert {alarm.change_index for alarm in detectors.Auto().update(values)} >= set(range(150, 6000, 150))

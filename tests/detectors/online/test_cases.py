@@ -129,3 +129,10 @@ def test_any_finite_values_give_finite_results(method, runs, preprocess, warmup,
         numbers = (*alarm.before.mean, *alarm.before.std, *alarm.after.mean, *alarm.after.std)
         assert all(number is None or np.isfinite(number) for number in numbers)
     assert detectors.load(detector.dump()).next_index == len(values)
+
+
+def test_a_sensor_that_sticks(method):
+    values = noise(3, 700)
+    values[600:] = 0.1
+    [alarm] = alarms(method, values)
+    assert (alarm.change_index, alarm.kind, alarm.direction, alarm.after.std) == (600, "spread", "down", (0.0,))

@@ -1,0 +1,21 @@
+"""Run every speed benchmark, one after another: `make bench`. The ingest benchmark needs Debian's `wrk`."""
+
+import argparse
+import subprocess
+import sys
+
+SPEED = ("online", "methods", "segmentation", "ingest", "analyses")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", help="the folder that holds papers/lambda_phage.fa, for one more row")
+    data = parser.parse_args().data
+    for name in SPEED:
+        print(f"\n## {name.capitalize()}\n", flush=True)
+        flags = ["--data", data] if data and name == "segmentation" else []
+        subprocess.run([sys.executable, "-m", f"benchmarks.speed_{name}", *flags], check=True)
+
+
+if __name__ == "__main__":
+    main()
