@@ -18,6 +18,7 @@ from detectors.online.describe import Suspect
 from detectors.online.joint import JointDetector
 from detectors.online.logistic import softplus_and_sigmoid
 from detectors.online.options import CommonOptions
+from detectors.online.preprocess import plain
 from detectors.online.state import require
 
 LN2 = math.log(2.0)
@@ -157,6 +158,7 @@ class Falcon(JointDetector):
             self._past = _Past(*bases.normal_features(basis, degree, self.dimensions), reference)
         else:
             self._past = _Past(np.zeros((reference + max(candidates.HORIZON, slots), size)), np.zeros(0), reference)
+        self._past_points = np.zeros((len(self._past.features), self.dimensions))
         # On scores of unit variance a small ball keeps the first, ill-determined steps from costing much.
         radius = self.options["radius"] or (10.0 if self.options["preprocess"] == "none" else 0.75)
         self._settings = (self.options["beta"] or 0.0, radius, self.options["score"] == "after")
@@ -185,9 +187,17 @@ class Falcon(JointDetector):
 
     def _arrays(self) -> dict[str, np.ndarray]:
         own = {"taus": self._taus, "gains": self._gains, "progress": self._progress, **self._leaders._asdict()}
-        return super()._arrays() | own | ({} if self._ranked else {"past": self._past.features})
+        if not self._ranked:
+            # The other features follow from those of degree 1, so a dump leaves them out.
+            self._past_points[:] = self._past.features[:, 1 : 1 + self.dimensions]
+            own["past"] = self._past_points
+        return super()._arrays() | own
 
     def _resume(self, notes: dict[str, Any]) -> None:
         super()._resume(notes)
+        if not self._ranked:
+            require(np.abs(self._past_points) <= plain.LARGEST, "points")
+            basis, degree = self.options["basis"], self.options["degree"]
+            self._past.features[:] = bases.features(self._past_points, basis, degree, standard=False)
         require(candidates.are_possible(self._taus, int(self._progress[SEEN])), "candidates")
         require((self._leaders.rank >= 0) & (self._leaders.rank <= self._leaders.theta.shape[1]), "ranks")

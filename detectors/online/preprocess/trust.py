@@ -28,8 +28,8 @@ def refresh(channel: Any) -> None:
 @kernel
 def _close_blocks(channel: Any) -> None:
     # In standard errors. A stream that needs more than one lag, wanders or has alarmed gets less benefit of the doubt.
-    # Nor does one of several dimensions: the more there are, the likelier that some model is wrong.
-    simple = channel.alone and channel.dependent <= 1 and channel.model_doubt[0] < 1.5 and channel.count == channel.age
+    # With several dimensions so does any that needs a model: the more there are, the likelier that one is wrong.
+    simple = channel.dependent <= channel.alone and channel.model_doubt[0] < 1.5 and channel.count == channel.age
     for kind in range(2):
         channel.block_sums[1, kind] += channel.block_sums[0, kind]
         doubt, margin = 1.0, 3.0 if simple else 1.5 + 0.4 * kind

@@ -81,3 +81,11 @@ def test_the_tabulated_logistic_functions_are_accurate():
     points = np.random.default_rng(0).uniform(-50, 50, 2000)
     found = np.array([softplus_and_sigmoid(point) for point in points])
     np.testing.assert_allclose(found, np.column_stack([np.logaddexp(0, points), expit(points)]), atol=1e-10, rtol=0)
+
+
+@pytest.mark.parametrize("basis", ["hermite", "legendre"])
+def test_the_sample_before_the_candidates_survives_a_dump(basis):
+    rows = np.random.default_rng(0).normal(size=(600, 2))
+    detector = detectors.Falcon(2, preprocess="standardize", basis=basis, threshold=50)
+    detector.update(rows[:500])
+    assert detectors.load(detector.dump()).trace(rows[500:])[1].tolist() == detector.trace(rows[500:])[1].tolist()

@@ -26,7 +26,7 @@ def test_the_rate_holds_for_the_whole_of_a_wide_stream():
     assert 10 <= len(detectors.create({"arl": 2000}, 16).update(rows)) <= 45
 
 
-@pytest.mark.parametrize(("change", "longest"), zip(CHANGES, (100, 21, 7, 4, 27, 38, 42, 24, 27), strict=True))
+@pytest.mark.parametrize(("change", "longest"), [*zip(CHANGES, (100, 21, 7, 4, 27, 38, 42, 24, 27), strict=True)])
 def test_mean_delay(change, longest):
     assert delays({"arl": ARL}, CHANGES[change], 200).mean() <= longest
 

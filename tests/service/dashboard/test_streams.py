@@ -116,15 +116,15 @@ def test_acknowledge_mute_reset_and_delete(page, server, api, tolerated):
     send(api, "boiler", levels(0, 5))
     visit(page, server, "streams", "boiler")
     button(page, "Acknowledge").first.click()
-    expect(page.get_by_text("Acknowledged")).to_be_visible()
-    assert stored_alarms(api, "boiler")[0]["acknowledged"]
+    expect(page.get_by_text("Acknowledged", exact=True)).to_be_visible()
+    eventually(lambda: stored_alarms(api, "boiler")[0]["acknowledged"])
 
     button(page, "Mute").click()
     confirm(page, "Mute")
-    assert status(api, "boiler")["muted_until"]
+    eventually(lambda: status(api, "boiler")["muted_until"])
     button(page, "Unmute").click()
     expect(button(page, "Mute")).to_be_visible()
-    assert status(api, "boiler")["muted_until"] is None
+    eventually(lambda: status(api, "boiler")["muted_until"] is None)
 
     button(page, "Reset").click()
     confirm(page, "Reset")
@@ -136,7 +136,7 @@ def test_acknowledge_mute_reset_and_delete(page, server, api, tolerated):
     assert status(api, "boiler")
     button(page, "Delete").click()
     confirm(page, "Delete")
-    assert api.get(path("boiler")).status_code == 404
+    eventually(lambda: api.get(path("boiler")).status_code == 404)
     visit(page, server, "streams", "boiler")
     expect(page.get_by_text("There is no such stream")).to_be_visible()
 
