@@ -190,8 +190,8 @@ def describe(channels: np.ndarray, suspect: Suspect, index: int, statistic: floa
     else:
         kind, direction, change_index = "shape", None, rough_index
 
-    moved = [track.evidence_at(change_index) for track in tracks]
-    others = sorted((d for d in range(len(tracks)) if d != main and moved[d] > clear), key=lambda d: -moved[d])
+    moved = {d: tracks[d].evidence_at(change_index) for d in range(len(tracks)) if d != main}
+    others = sorted((d for d in moved if moved[d] > clear), key=lambda d: -moved[d])
     dimensions = (main, *others)
     if kind == "shape" and track.watched:
         dimensions = _dimensions_that_decoupled(tracks, change_index) or dimensions

@@ -91,7 +91,9 @@ def _in_spells(steps: np.ndarray) -> bool:
     """Whether the liveliness of a block clearly foretells that of the next but one, which shares no step with it."""
     if len(steps) < 12:
         return False
-    ranks = np.searchsorted(np.sort(steps), steps).astype(float)
+    order = np.argsort(steps)
+    ranks = np.empty(len(steps))
+    ranks[order] = np.searchsorted(steps[order], steps[order])
     ranks -= ranks.mean()
     return bool(ranks[2:] @ ranks[:-2] > (0.08 + 2.2 / np.sqrt(len(ranks))) * (ranks @ ranks))
 

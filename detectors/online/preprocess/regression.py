@@ -56,7 +56,14 @@ def second_moments(series: np.ndarray, slope: float) -> tuple[np.ndarray, np.nda
         column = flat[starts[i] : starts[i] + rows]
         means[i] = mean(column)
         for j in range(i + 1):
-            moments[i, j] = moments[j, i] = dot(column, flat[starts[j] : starts[j] + rows]) - rows * means[i] * means[j]
+            a, b = starts[i], starts[j]
+            if j > 0 and i < LAGS:  # The same products as one lag nearer, but for the two ends.
+                moments[i, j] = moments[i - 1, j - 1] + flat[a] * flat[b] - flat[a + rows] * flat[b + rows]
+            else:
+                moments[i, j] = dot(column, flat[b : b + rows])
+    for i in range(FEATURES + 1):
+        for j in range(i + 1):
+            moments[i, j] = moments[j, i] = moments[i, j] - rows * means[i] * means[j]
     return moments, means, rows
 
 

@@ -5,6 +5,8 @@ from scipy.stats import norm
 import detectors
 from detectors.online import auto
 from detectors.online.preprocess import SCORE, Preprocessor
+from detectors.online.preprocess.channel import GAINS, LAGS
+from detectors.online.preprocess.regression import second_moments
 
 
 def test_the_statistic_is_the_best_likelihood_ratio_over_all_change_times():
@@ -76,3 +78,14 @@ def test_steps_that_keep_coming_keep_alarming():
     for seed in range(4):
         values = np.random.default_rng(seed).normal(size=6000) + 10 * (np.arange(6000) // 150 % 2)
         assert {alarm.change_index for alarm in detectors.Auto().update(values)} >= set(range(150, 6000, 150))
+
+
+def test_the_regressions_moments_are_those_of_its_columns():
+    series = np.random.default_rng(0).normal(size=300).cumsum()
+    averages = np.full((len(GAINS), 300), series[0])
+    for t in range(1, 300):
+        averages[:, t] = averages[:, t - 1] + np.maximum(GAINS, 1 / t) * (series[t - 1] - averages[:, t - 1])
+    columns = [*(series[LAGS - lag : -lag] for lag in range(1, LAGS + 1)), *averages[:, LAGS:], series[LAGS:]]
+    moments, means, rows = second_moments(series, 0.0)
+    np.testing.assert_allclose(means, np.mean(columns, axis=1))
+    np.testing.assert_allclose(moments, rows * np.cov(columns, bias=True))
