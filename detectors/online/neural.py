@@ -34,7 +34,7 @@ def _import_networks() -> Any:
     try:
         return importlib.import_module("detectors.online.networks")
     except ImportError as error:
-        message = f"the neural method needs torch ({error}): install it with `pip install 'driftwire[neural]'`"
+        message = f"the neural method needs torch ({error}): install it with `pip install torch`"
         raise InputError(message, "method") from error
 
 

@@ -125,7 +125,7 @@ except detectors.InputError as error:
     print(error)
 """
     output = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
-    assert "pip install 'driftwire[neural]'" in output
+    assert "pip install torch" in output
 
 
 @pytest.mark.parametrize("hidden", [[], [0], [65], [2] * 5, [True], "wide", [64] * 4])
