@@ -65,7 +65,8 @@ def _to_points(
             if not math.isnan(scored[row, j, SCORE]):
                 present, held[j] = True, scored[row, j, SCORE]
                 if scored[row, j, LEVEL_TRUST] > 0.0:
-                    trust = min(trust, scored[row, j, LEVEL_TRUST], scored[row, j, SPREAD_TRUST])
+                    # One statistic serves level and spread. All of a wanderer's doubt of level would blind it to both.
+                    trust = min(trust, math.sqrt(scored[row, j, LEVEL_TRUST]), scored[row, j, SPREAD_TRUST])
         if not present:
             continue
         trust = 0.0 if math.isinf(trust) else trust

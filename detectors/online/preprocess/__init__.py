@@ -78,7 +78,8 @@ class Preprocessor:
         channels["moves"] = channels["move_mean"] = channels["move_spread"] = 0.0
         for name in ("doubt", "queued_doubt", "model_doubt"):
             channels[name] = 1.0
-        channels["highest"], channels["lowest"] = -np.inf, np.inf
+        channels["highest"] = channels["highest_pair"] = -np.inf
+        channels["lowest"] = channels["lowest_pair"] = np.inf
         self._begin(channels, min(self._warmup, LONGEST_PAUSE))
 
     @staticmethod

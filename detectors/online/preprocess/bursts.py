@@ -9,10 +9,12 @@ from typing import Any
 from detectors.jit import inline, kernel
 from detectors.online.preprocess.channel import WINDOW
 from detectors.online.preprocess.jumps import STAY
+from detectors.online.preprocess.trust import is_trusted
 
 RISE = 10  # Observations that a burst may take to get there.
 LAG = STAY + 2  # About how long ago a burst began when it is caught.
 BEYOND = 0.4  # As a share of the record's own distance from the mean.
+FLARE_AGE = 400
 CLEARANCE = 1.2  # In units of the noise.
 
 
@@ -28,9 +30,11 @@ def span(channel: Any, newest: int, length: int) -> tuple[float, float, float]:
 
 @inline
 def note_records(channel: Any, newest: int) -> None:
-    """Keep the highest and the lowest level that the stream has held for `STAY` observations."""
+    """Keep the highest and the lowest level that the stream has held for `STAY` observations, and for two."""
     low, high, _ = span(channel, newest, STAY)
     channel.highest, channel.lowest = max(channel.highest, low), min(channel.lowest, high)
+    low, high, _ = span(channel, newest, 2)
+    channel.highest_pair, channel.lowest_pair = max(channel.highest_pair, low), min(channel.lowest_pair, high)
 
 
 @kernel
@@ -39,6 +43,18 @@ def fade_records(channel: Any, ticks: int) -> None:
         fade = math.exp(-ticks / (3.0 * channel.jump_memory))
         channel.highest = channel.origin + fade * (channel.highest - channel.origin)
         channel.lowest = channel.origin + fade * (channel.lowest - channel.origin)
+        channel.highest_pair = channel.origin + fade * (channel.highest_pair - channel.origin)
+        channel.lowest_pair = channel.origin + fade * (channel.lowest_pair - channel.origin)
+
+
+@kernel
+def _flare_size(channel: Any, upward: bool, least: float) -> float:
+    """A bursty stream's bursts die down fast, so there two values will do, if they double the record for two."""
+    if is_trusted(channel) or channel.count < FLARE_AGE:
+        return 0.0
+    low, high, _ = span(channel, channel.count - 1, 2)
+    record = channel.highest_pair if upward else channel.lowest_pair
+    return (low - record if upward else record - high) / max(abs(record - channel.origin), 2.0 * least)
 
 
 @kernel
@@ -55,6 +71,7 @@ def _burst_size(channel: Any, upward: bool, noise: float) -> float:
         2.5 * channel.move_spread,
     )
     ratio = (low - record if upward else record - high) / (least + 2.0 * (STAY + RISE) * abs(channel.pace))
+    ratio = max(ratio, _flare_size(channel, upward, least))
     if not ratio > 1.0 or channel.moves < 12.0:
         return 0.0
     note_records(channel, channel.count - 1)

@@ -64,6 +64,8 @@ _FIELDS = np.dtype(
         # bursts.py
         ("highest", "<f8"),
         ("lowest", "<f8"),
+        ("highest_pair", "<f8"),
+        ("lowest_pair", "<f8"),
         ("alert", "<i8"),  # Whether to look for bursts while warming up again.
         # moves.py
         ("levels", "<f8", MOVE_BLOCKS),
