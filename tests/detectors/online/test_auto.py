@@ -3,6 +3,7 @@ import pytest
 from scipy.stats import norm
 
 import detectors
+from benchmarks.processes import CHANGE_FREE, MORE_CHANGE_FREE
 from detectors.online import auto
 from detectors.online.preprocess import SCORE, Preprocessor
 from detectors.online.preprocess.channel import GAINS, LAGS
@@ -89,3 +90,10 @@ def test_the_regressions_moments_are_those_of_its_columns():
     moments, means, rows = second_moments(series, 0.0)
     np.testing.assert_allclose(means, np.mean(columns, axis=1))
     np.testing.assert_allclose(moments, rows * np.cov(columns, bias=True))
+
+
+@pytest.mark.parametrize(("kind", "alarms"), [("Gaussian", False), ("lognormal AR(0.7)", True)])
+def test_a_flare_of_two_values_alarms_only_where_bursts_are_that_short(kind, alarms):
+    values = (CHANGE_FREE | MORE_CHANGE_FREE)[kind](np.random.default_rng(0), 3100)
+    values[3000:3002] += 200
+    assert any(3000 <= alarm.index <= 3010 for alarm in detectors.Auto().update(values)) == alarms
