@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import Field
 
 from detectors.jit import inline, kernel
-from detectors.online import simd, thresholds
+from detectors.online import simd
 from detectors.online.describe import Suspect
-from detectors.online.numeric import NumericDetector
 from detectors.online.options import CommonOptions
 from detectors.online.preprocess import LEVEL_TRUST, SCORE, SPREAD_TRUST
+from detectors.online.separate import SeparateDetector, over_dimensions
 from detectors.online.state import require
 
 # The alternatives N(mean, std²) to a score's N(0, 1). Each has a CUSUM, which is exact over all change times at once.
@@ -79,14 +79,13 @@ def _scan(banks: np.ndarray, scored: np.ndarray, threshold: float, statistics: n
                 bank.best = _step(bank, z) if level_trust > 0.0 else 0.0
             best = max(best, bank.best)
             watched += bank.level_trust > 0.0
-        # A CUSUM's false alarms fall as exp(-threshold), so one threshold then suits any number of dimensions.
-        statistics[row] = max(best - math.log(watched), 0.0) if watched > 1 else best
+        statistics[row] = over_dimensions(best, watched)
         if statistics[row] > threshold:
             return row
     return -1
 
 
-class Auto(NumericDetector):
+class Auto(SeparateDetector):
     """The fast default.
 
     >>> values = np.random.default_rng(1).normal(size=600) + np.repeat([0, 5], 300)
@@ -115,9 +114,6 @@ class Auto(NumericDetector):
 
     def _restart(self) -> None:
         self._banks[:] = 0
-
-    def _null_key(self) -> str:
-        return thresholds.key(self.options, 1)
 
     def _arrays(self) -> dict[str, np.ndarray]:
         return super()._arrays() | {"banks": self._banks}

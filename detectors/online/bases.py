@@ -41,7 +41,7 @@ def features(points: np.ndarray, basis: Basis, degree: int, standard: bool) -> n
     return np.concatenate(columns, axis=1)
 
 
-def normal_nodes(dimensions: int, degree: int = 4) -> tuple[np.ndarray, np.ndarray]:
+def normal_nodes(dimensions: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
     """Points and weights that stand for N(0, I): Gauss–Hermite's, or else mirrored draws with the exact covariance."""
     if dimensions == 1:
         nodes, weights = hermite_e.hermegauss(2 * degree + 2)

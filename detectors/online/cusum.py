@@ -11,11 +11,10 @@ import numpy as np
 from pydantic import Field
 
 from detectors.jit import kernel
-from detectors.online import thresholds
 from detectors.online.describe import Suspect
-from detectors.online.numeric import NumericDetector
 from detectors.online.options import CommonOptions
 from detectors.online.preprocess import LEVEL_TRUST, SCORE
+from detectors.online.separate import SeparateDetector, over_dimensions
 from detectors.online.state import require
 
 WINDOW = 512  # The most that n can be.
@@ -74,14 +73,13 @@ def _scan(dimensions: np.ndarray, scored: np.ndarray, threshold: float, statisti
                         largest = max(largest, (ordered[i] & -HORIZON) | i)  # The lowest bits carry the place.
                     sums.best, sums.lag = trust * ratios[largest % HORIZON], count - largest % HORIZON
             best, watched = max(best, sums.best), watched + sums.watched
-        # False alarms fall as exp(-threshold), so this makes one threshold right for any number of dimensions.
-        statistics[row] = max(best - math.log(watched), 0.0) if watched > 1 else best
+        statistics[row] = over_dimensions(best, watched)
         if statistics[row] > threshold:
             return row
     return -1
 
 
-class Cusum(NumericDetector):
+class Cusum(SeparateDetector):
     """Sees a change of level in any one dimension, and nothing else."""
 
     method = "cusum"
@@ -104,9 +102,6 @@ class Cusum(NumericDetector):
 
     def _restart(self) -> None:
         self._sums[:] = 0
-
-    def _null_key(self) -> str:
-        return thresholds.key(self.options, 1)
 
     def _arrays(self) -> dict[str, np.ndarray]:
         return super()._arrays() | {"sums": self._sums}

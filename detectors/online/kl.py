@@ -111,10 +111,6 @@ class Kl(SimilarityDetector):
         self._alphas = np.zeros((count, longest))
 
     @property
-    def _capacity(self) -> int:
-        return int(self.options["window"] + self.options["reference"])
-
-    @property
     def tick_cost(self) -> float:
         # A narrow kernel leaves more of the centres in use.
         solving = (

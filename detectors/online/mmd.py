@@ -137,10 +137,6 @@ class Mmd(SimilarityDetector):
         self._sums, self._spread = _Sums(latest, references, self._summed), np.zeros((count, 2))
 
     @property
-    def _capacity(self) -> int:
-        return int(self.options["window"] + self.options["reference"])
-
-    @property
     def tick_cost(self) -> float:
         return (self._capacity * (6 + 0.3 * self.dimensions) + 300 * self.dimensions) * 1e-9
 

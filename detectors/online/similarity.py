@@ -48,6 +48,10 @@ class SimilarityDetector(WindowDetector):
         self._summed = np.zeros(1, np.int64)
 
     @property
+    def _capacity(self) -> int:
+        return int(self.options["window"] + self.options["reference"])
+
+    @property
     def _fewest(self) -> int:
         return int(self._windows[0] + min(self._windows[0], self.options["reference"]))
 
