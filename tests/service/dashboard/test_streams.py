@@ -41,6 +41,7 @@ def test_the_overview_puts_trouble_first_and_filters_and_pages(page, server, api
     visit(page, server)
 
     page.get_by_label("Search streams").fill("FLEET")
+    expect(page).to_have_url(re.compile("search=FLEET"))  # The search applies after a pause, and turns back to page 1.
     expect(page.get_by_text("1–50 of 121 streams")).to_be_visible()
     expect(names.first).to_have_text("fleet-zzz")
     button(page, "Next").click()
