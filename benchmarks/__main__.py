@@ -14,7 +14,7 @@ def main() -> None:
     for name in SPEED:
         print(f"\n## {name.capitalize()}\n", flush=True)
         flags = ["--data", data] if data and name == "segmentation" else []
-        subprocess.run([sys.executable, "-m", f"benchmarks.speed_{name}", *flags], check=True)
+        subprocess.run([sys.executable, "-m", f"benchmarks.speed.{name}", *flags], check=True)
 
 
 if __name__ == "__main__":

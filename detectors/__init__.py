@@ -10,30 +10,30 @@ if TYPE_CHECKING:
     from detectors.offline.multinomial import multinomial_test
     from detectors.offline.segmentation import segment
     from detectors.online.alarm import Alarm, Regime
-    from detectors.online.auto import Auto
     from detectors.online.calibration import calibrate
-    from detectors.online.categorical import Categorical
-    from detectors.online.contrastive import Contrastive
-    from detectors.online.cusum import Cusum
     from detectors.online.detector import Detector
-    from detectors.online.falcon import Falcon
-    from detectors.online.kl import Kl
-    from detectors.online.mmd import Mmd
-    from detectors.online.neural import Neural
+    from detectors.online.methods.auto import Auto
+    from detectors.online.methods.categorical import Categorical
+    from detectors.online.methods.contrastive import Contrastive
+    from detectors.online.methods.cusum import Cusum
+    from detectors.online.methods.falcon import Falcon
+    from detectors.online.methods.kl import Kl
+    from detectors.online.methods.mmd import Mmd
+    from detectors.online.methods.neural import Neural
     from detectors.online.registry import create, load
 
 # Imported on first use: numba and scipy take a second to load, and most programs need only a part.
 _HOMES = {
     "Alarm": "online.alarm",
-    "Auto": "online.auto",
-    "Categorical": "online.categorical",
-    "Contrastive": "online.contrastive",
-    "Cusum": "online.cusum",
+    "Auto": "online.methods.auto",
+    "Categorical": "online.methods.categorical",
+    "Contrastive": "online.methods.contrastive",
+    "Cusum": "online.methods.cusum",
     "Detector": "online.detector",
-    "Falcon": "online.falcon",
-    "Kl": "online.kl",
-    "Mmd": "online.mmd",
-    "Neural": "online.neural",
+    "Falcon": "online.methods.falcon",
+    "Kl": "online.methods.kl",
+    "Mmd": "online.methods.mmd",
+    "Neural": "online.methods.neural",
     "Regime": "online.alarm",
     "calibrate": "online.calibration",
     "consistency_test": "offline.consistency",

@@ -11,3 +11,7 @@ class InputError(ValueError):
 
 class StateError(ValueError):
     """Bytes that are not a dumped detector, are damaged, or come from a newer release."""
+
+
+class NewerState(StateError):
+    """State that a later release wrote. It is not damaged, and must be left as it is."""

@@ -10,32 +10,35 @@ from types import FrameType
 
 from fastapi import FastAPI
 
-from service import probes, reference
 from service.access import routes as access
 from service.access.middleware import AccessMiddleware
 from service.access.startup import check_access
 from service.alarms import routes as alarms
 from service.analyses import routes as analyses
-from service.bodies import Bodies, BodyMiddleware
 from service.bounds import routes as bounds
-from service.config import read_config
+from service.common.bodies import Bodies, BodyMiddleware
+from service.common.problems import install_handlers
+from service.dashboard import reference
 from service.dashboard import routes as dashboard
+from service.engine.context import Context
+from service.engine.lifespan import running
 from service.events import routes as events
-from service.integrations import routes as integrations
+from service.ingest import collectors, http
+from service.ingest.middleware import StreamsMiddleware
+from service.metrics import probes
 from service.metrics import routes as metrics
 from service.metrics.middleware import MetricsMiddleware
-from service.problems import install_handlers
 from service.rules import routes as rules
-from service.rules.book import rules_in_file
 from service.settings import Settings
+from service.settings.config_file import read_config
 from service.storage.connection import connect
+from service.storage.rules.book import RuleBook, rules_in_file
 from service.streams import routes as streams
-from service.streams.middleware import StreamsMiddleware
 from service.webhooks import routes as webhooks
 from service.webhooks.configured import parse_webhooks
 
 # Their lifespans start in this order and end in the reverse.
-_FEATURES = (access, rules, streams, alarms, integrations, webhooks, events, analyses, bounds, metrics, dashboard)
+_FEATURES = (access, rules, http, streams, alarms, collectors, webhooks, events, analyses, bounds, metrics, dashboard)
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -75,7 +78,9 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     app.state.stopping = asyncio.Event()
     try:
         _set_on_signal(app.state.stopping)
-        yield
+        app.state.rules = RuleBook(app.state.redis, settings, app.state.configured_rules)
+        async with running(Context(app.state.redis, settings, app.state.rules)) as app.state.streams:
+            yield
     finally:
         await app.state.redis.aclose()
 

@@ -19,11 +19,12 @@ from uvicorn.supervisors import Multiprocess
 
 from detectors.online.registry import warm_up
 from service.app import create_app
-from service.config import ConfigError
-from service.logs import configure_logs
+from service.common.logs import configure_logs
+from service.common.outages import UNAVAILABLE
 from service.metrics.workers import shared_metrics
 from service.settings import Settings
-from service.storage.connection import UNAVAILABLE, connect, durability_warnings, primaries_info
+from service.settings.config_file import ConfigError
+from service.storage.connection import connect, durability_warnings, primaries_info
 from service.storage.embedded import EmbeddedValkey
 
 log = logging.getLogger(__name__)
@@ -31,7 +32,7 @@ log = logging.getLogger(__name__)
 
 def run_server(settings: Settings) -> None:
     """Serves until SIGINT or SIGTERM. Call it on the main thread."""
-    configure_logs(settings)
+    configure_logs(settings.log_level, settings.log_format)
     _allow_more_files()
     # uvicorn raises the signal again once it has stopped; the default action would leave Valkey running.
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -121,7 +122,7 @@ def _load_kernels() -> None:
 
 
 def _worker_app(settings: Settings) -> FastAPI:
-    configure_logs(settings)
+    configure_logs(settings.log_level, settings.log_format)
     threading.Thread(target=_stop_with_parent, daemon=True).start()
     app = create_app(settings)
     _tune_interpreter()

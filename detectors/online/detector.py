@@ -3,6 +3,7 @@
 import abc
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from detectors.errors import InputError
 from detectors.online import state, thresholds
 from detectors.online.alarm import Alarm
 from detectors.online.options import MOST_DIMENSIONS, checked
+from detectors.online.thresholds import simulation
 
 
 class Detector(abc.ABC):
@@ -27,12 +29,17 @@ class Detector(abc.ABC):
             raise InputError(f"{self.method} takes 1 to {self.most_dimensions} dimensions", "dimensions")
         self.dimensions = int(dimensions)
         self.options = checked(self.Options, options)
-        self.next_index = 0
+        self._first_index = 0  # The index of the first observation that this state has seen.
+        self._ticks = 0  # How many it has seen.
         self.statistic = 0.0
         self.threshold: float | None = self.options["threshold"]
         self._curve: thresholds.Curve | None = None
         if self.threshold is None and (curve := thresholds.known(self._null_key())):
             self.use_curve(curve)
+
+    @property
+    def next_index(self) -> int:
+        return self._first_index + self._ticks
 
     def update(self, values: Any) -> list[Alarm]:
         """Take a number, or an array of shape (n,) or (n, dimensions). On an error nothing is applied."""
@@ -51,6 +58,7 @@ class Detector(abc.ABC):
         header = {
             "options": self.options,
             "dimensions": self.dimensions,
+            "origin": self._first_index,
             "next_index": self.next_index,
             "statistic": self.statistic,
             "curve": self._curve,
@@ -101,16 +109,42 @@ class Detector(abc.ABC):
         return self._null_key() if self.threshold is None else None
 
     def use_curve(self, curve: thresholds.Curve) -> None:
-        """Take the threshold from the result of `thresholds.simulate`."""
+        """Take the threshold from a simulated curve."""
         self._curve = thresholds.checked_curve(curve)
         if self.options["threshold"] is None:
             self.threshold = thresholds.threshold_for(self._curve, self.options["arl"])
 
     def _ready_threshold(self) -> float:
         if self.threshold is None:
-            self.use_curve(thresholds.simulate(self.options, self.dimensions))
+            self.use_curve(self._simulate())
         assert self.threshold is not None
         return self.threshold
+
+    def _simulate(self, budget: float = simulation.BUDGET) -> thresholds.Curve:
+        curve = simulation.simulate(self._null_run, self.tick_cost, budget)
+        if budget == simulation.BUDGET:
+            thresholds.keep(self._null_key(), curve)
+        return curve
+
+    def _null_run(self, seed: int, ticks: int) -> np.ndarray:
+        """The statistic of a detector like this one on change-free data, never restarted by an alarm."""
+        options = {name: value for name, value in self.options.items() if name not in ("arl", "warmup")}
+        options |= {"threshold": thresholds.NEVER, "period": None, "seed": seed}
+        if options["preprocess"] in ("difference", "log_return"):
+            options["preprocess"] = "standardize"
+        method: Any = type(self)
+        twin: Detector = method(self.dimensions, **options)
+        return twin.trace(twin._null_values(np.random.default_rng([2024, seed]), ticks))[1]
+
+    def _from_origin(self, alarm: Alarm) -> Alarm:
+        """The alarm with the stream's indices in place of this state's ticks."""
+        return replace(
+            alarm, index=self._first_index + alarm.index, change_index=self._first_index + alarm.change_index
+        )
+
+    @abc.abstractmethod
+    def _shorten_warmup(self, length: int) -> None:
+        """Of a new detector's first regime."""
 
     def _null_key(self) -> str:
         """Names all that the statistic's distribution depends on while nothing changes."""
@@ -134,8 +168,11 @@ class Detector(abc.ABC):
 
     def _restore(self, header: dict[str, Any], payload: memoryview) -> None:
         state.fill(self._arrays(), header, payload)
-        self.next_index, self.statistic = header["next_index"], float(header["statistic"])
-        state.require(type(self.next_index) is int and 0 <= self.next_index < 2**62, "index")
+        self._first_index, end, self.statistic = header["origin"], header["next_index"], float(header["statistic"])
+        state.require(
+            type(end) is int and type(self._first_index) is int and 0 <= self._first_index <= end < 2**62, "index"
+        )
+        self._ticks = end - self._first_index
         state.require(math.isfinite(self.statistic), "statistic")
         if header["curve"] is not None:
             self.use_curve(header["curve"])

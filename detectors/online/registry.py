@@ -6,17 +6,19 @@ from typing import Any
 import numpy as np
 
 from detectors.errors import InputError, StateError
-from detectors.online import state
-from detectors.online.auto import Auto
-from detectors.online.categorical import Categorical
-from detectors.online.contrastive import Contrastive
-from detectors.online.cusum import Cusum
+from detectors.online import state, upgrade
 from detectors.online.detector import Detector
-from detectors.online.falcon import Falcon
-from detectors.online.kl import Kl
-from detectors.online.mmd import Mmd
-from detectors.online.neural import Neural
+from detectors.online.methods.auto import Auto
+from detectors.online.methods.categorical import Categorical
+from detectors.online.methods.contrastive import Contrastive
+from detectors.online.methods.cusum import Cusum
+from detectors.online.methods.falcon import Falcon
+from detectors.online.methods.kl import Kl
+from detectors.online.methods.mmd import Mmd
+from detectors.online.methods.neural import Neural
 from detectors.online.options import checked
+from detectors.online.thresholds import Curve
+from detectors.online.thresholds.simulation import BUDGET
 
 METHODS: dict[str, type[Detector]] = {
     method.method: method
@@ -55,7 +57,7 @@ def create(options: Mapping[str, Any] | None = None, dimensions: int = 1) -> Det
 
 
 def load(dump: bytes) -> Detector:
-    """The detector that `dump()` wrote."""
+    """The detector that `dump()` wrote. One of an earlier revision is rebuilt from the recent values inside it."""
     header, payload = state.decode(dump)
     try:
         options = dict(header["options"])
@@ -63,12 +65,20 @@ def load(dump: bytes) -> Detector:
         on_gpu = options.get("device") == "cuda"
         detector = create(options | {"device": "auto"} if on_gpu else options, header["dimensions"])
         detector.options = check_options(options) if on_gpu else detector.options
-        detector._restore(header, payload)
+        if header["revision"] < state.REVISION:
+            upgrade.rebuild(detector, header, payload)
+        else:
+            detector._restore(header, payload)
     except StateError:
         raise
-    except (KeyError, TypeError, ValueError, OverflowError) as error:
+    except (KeyError, IndexError, TypeError, ValueError, OverflowError) as error:
         raise StateError(f"the dumped detector cannot be loaded: {error}") from error
     return detector
+
+
+def simulate_curve(options: Mapping[str, Any], dimensions: int, budget: float = BUDGET) -> Curve:
+    """The threshold curve of a configuration. It takes some seconds."""
+    return create(options, dimensions)._simulate(budget)
 
 
 def warm_up() -> None:

@@ -6,6 +6,7 @@ The arrays are laid end to end, little-endian, and cut into blocks. Only blocks 
 the bitmap says, so a young stream's dump is small.
 """
 
+import itertools
 import json
 import struct
 import zlib
@@ -14,9 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from detectors.errors import StateError
+from detectors.errors import NewerState, StateError
 
-FORMAT = 1
+FORMAT = 2  # Of the bytes. The header of format 1 has no revision and no origin.
+# Of the algorithm. Raise it with any change to what the arrays mean, or to a statistic's distribution, and tell
+# upgrade.py where the recent values lie in the revision before.
+REVISION = 1
 MAGIC = b"DWDT"
 PREFIX = struct.Struct("<4sHII")
 BLOCK = 256
@@ -41,7 +45,7 @@ def encode(header: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> bytes:
     padding = np.zeros(-sum(sizes.values()) % BLOCK, np.uint8)
     blocks = np.concatenate([*map(_as_bytes, arrays.values()), padding]).view(np.uint64).reshape(-1, BLOCK // 8)
     used = np.bitwise_or.reduce(blocks, axis=1) != 0
-    text = json.dumps({**header, "arrays": sizes}, separators=(",", ":")).encode()
+    text = json.dumps({**header, "revision": REVISION, "arrays": sizes}, separators=(",", ":")).encode()
     body = b"".join((text, np.packbits(used).tobytes(), blocks[used].tobytes()))
     return PREFIX.pack(MAGIC, FORMAT, len(text), zlib.crc32(body)) + body
 
@@ -51,8 +55,8 @@ def decode(dump: bytes) -> tuple[dict[str, Any], memoryview]:
     if len(dump) < PREFIX.size or dump[:4] != MAGIC:
         raise StateError("these bytes are not a dumped detector")
     _, version, header_length, checksum = PREFIX.unpack_from(dump)
-    if version != FORMAT:
-        raise StateError(f"the dumped detector has format {version}, and this release knows format {FORMAT}: upgrade")
+    if version > FORMAT:
+        raise NewerState(f"the dumped detector has format {version}, and this release knows format {FORMAT}: upgrade")
     body = memoryview(dump)[PREFIX.size :]
     if zlib.crc32(body) != checksum:
         raise StateError("the dumped detector is damaged (its checksum does not match)")
@@ -61,13 +65,16 @@ def decode(dump: bytes) -> tuple[dict[str, Any], memoryview]:
     except (ValueError, RecursionError) as error:
         raise StateError("the dumped detector is damaged (its header is not JSON)") from error
     require(isinstance(header, dict), "header")
+    header = {"revision": 1, "origin": 0} | header
+    require(version >= 1 and type(header["revision"]) is int and header["revision"] >= 1, "revision")
+    if (revision := header["revision"]) > REVISION:
+        raise NewerState(f"the dumped detector has revision {revision}, and this release knows {REVISION}: upgrade")
     return header, body[header_length:]
 
 
-def fill(arrays: Mapping[str, np.ndarray], header: dict[str, Any], payload: memoryview) -> None:
-    """Copy the payload into arrays that the detector allocated itself, so that no shape comes from the dump."""
-    sizes = _sizes(arrays)
-    require(header.get("arrays") == sizes, "array sizes")
+def unpack(sizes: Mapping[str, int], payload: memoryview) -> dict[str, np.ndarray]:
+    """The bytes of each array."""
+    require(all(type(size) is int and size >= 0 for size in sizes.values()), "array sizes")
     count = -(-sum(sizes.values()) // BLOCK)
     bitmap = -(-count // 8)
     require(len(payload) >= bitmap, "length")
@@ -75,7 +82,13 @@ def fill(arrays: Mapping[str, np.ndarray], header: dict[str, Any], payload: memo
     require(len(payload) == bitmap + BLOCK * int(used.sum()), "length")
     blocks = np.zeros((count, BLOCK), np.uint8)
     blocks[used] = np.frombuffer(payload[bitmap:], np.uint8).reshape(-1, BLOCK)
-    offset = 0
-    for array in arrays.values():
-        _as_bytes(array)[:] = blocks.reshape(-1)[offset : offset + array.nbytes]
-        offset += array.nbytes
+    flat, ends = blocks.reshape(-1), itertools.accumulate(sizes.values())
+    return {name: flat[end - size : end] for (name, size), end in zip(sizes.items(), ends, strict=True)}
+
+
+def fill(arrays: Mapping[str, np.ndarray], header: dict[str, Any], payload: memoryview) -> None:
+    """Copy the payload into arrays that the detector allocated itself, so that no shape comes from the dump."""
+    sizes = _sizes(arrays)
+    require(header.get("arrays") == sizes, "array sizes")
+    for name, stored in unpack(sizes, payload).items():
+        _as_bytes(arrays[name])[:] = stored

@@ -7,7 +7,7 @@ import time
 from dataclasses import dataclass, field
 from typing import Literal
 
-from service.config import ConfigError
+from service.settings.config_file import ConfigError
 
 Permission = Literal["ingest", "read", "admin"]
 ALL_SCOPES: frozenset[str] = frozenset({"ingest", "read", "admin"})

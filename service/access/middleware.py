@@ -9,7 +9,7 @@ from service.access.keys import ApiKey, Keyring
 from service.access.permissions import AGENT_WRITES, PROBES, needed_scope
 from service.access.rate import RateLimiter
 from service.access.sites import SitePolicy, is_loopback, origin_of
-from service.problems import Problem
+from service.common.problems import Problem
 from service.settings import Settings
 
 CALLER = "driftwire.api_key"

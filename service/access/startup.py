@@ -3,8 +3,8 @@ from urllib.parse import urlsplit
 
 from service.access.keys import Keyring
 from service.access.sites import is_loopback
-from service.config import ConfigError
 from service.settings import Settings
+from service.settings.config_file import ConfigError
 
 log = logging.getLogger(__name__)
 

@@ -4,15 +4,15 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request, Response
 
-from service.alarms import store
-from service.alarms.ids import PATTERN
 from service.alarms.models import ALARM_EXAMPLE, Alarm, AlarmPage
-from service.problems import Problem
-from service.responses import json_response
-from service.streams import control
-from service.streams.names import check_name
-from service.streams.status import LabelFilter
-from service.times import parse_query_time
+from service.common.names import check_name
+from service.common.patterns import LabelFilter
+from service.common.problems import Problem
+from service.common.responses import json_response
+from service.common.times import parse_query_time
+from service.engine import control
+from service.storage.alarms import reading
+from service.storage.alarms.ids import PATTERN
 
 router = APIRouter(prefix="/v1/alarms", tags=["Alarms"])
 
@@ -36,28 +36,28 @@ async def list_alarms(
     """Newest first, by the time of the observation that raised each."""
     labels = LabelFilter(label)
 
-    def wanted(alarm: store.Document) -> bool:
+    def wanted(alarm: reading.Document) -> bool:
         flags_fit = routine in (None, alarm["routine"]) and acknowledged in (None, alarm["acknowledged"])
         return flags_fit and alarm["stream"].startswith(prefix) and labels.admits(alarm["labels"])
 
     name = check_name(stream, "stream") if stream else None
     first, last = parse_query_time(since, "since"), parse_query_time(until, "until")
-    return json_response(await store.page(request.app.state.redis, name, first, last, wanted, cursor, limit))
+    return json_response(await reading.page(request.app.state.redis, name, first, last, wanted, cursor, limit))
 
 
 @router.get("/{id}", summary="Get an alarm", response_model=Alarm)
 async def get_alarm(request: Request, identifier: _Id) -> Response:
-    return json_response(_found(await store.find(request.app.state.redis, identifier)))
+    return json_response(_found(await reading.find(request.app.state.redis, identifier)))
 
 
 @router.post("/{id}/ack", summary="Acknowledge an alarm", response_model=Alarm)
 async def acknowledge_alarm(request: Request, identifier: _Id) -> Response:
     """Doing so again changes nothing."""
-    alarm = _found(await store.find(request.app.state.redis, identifier))
+    alarm = _found(await reading.find(request.app.state.redis, identifier))
     return json_response(_found(await control.acknowledge(request.app.state.streams, alarm["stream"], identifier)))
 
 
-def _found(alarm: store.Document | None) -> store.Document:
+def _found(alarm: reading.Document | None) -> reading.Document:
     if alarm is None:
         raise Problem(404, "There is no such alarm. Alarms go with their stream, and the oldest are dropped.", "id")
     return alarm

@@ -4,9 +4,9 @@ import numpy as np
 
 from service.analyses.results import Chart
 from service.files.series import Series
+from service.storage.streams.head import Head
+from service.storage.streams.rows import Rows
 from service.streams.chart import chart
-from service.streams.head import Head
-from service.streams.rows import Rows
 
 
 def draw(

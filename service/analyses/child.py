@@ -20,7 +20,7 @@ from pydantic_core import to_json
 from detectors.errors import InputError
 from service.analyses.job import Job
 from service.analyses.kinds import run_job
-from service.problems import Problem, as_problem
+from service.common.problems import Problem, as_problem
 
 _LONGEST_DETAIL = 2000
 

@@ -9,9 +9,10 @@ from contextlib import asynccontextmanager, suppress
 from urllib.parse import urlsplit
 
 from service.analyses.runner import Runner
-from service.analyses.settings import AnalysesSettings
 from service.analyses.store import OPEN, Store
-from service.storage.connection import UNAVAILABLE, Client, is_cluster
+from service.common.outages import UNAVAILABLE
+from service.settings.analyses import AnalysesSettings
+from service.storage.connection import Client, is_cluster
 
 log = logging.getLogger(__name__)
 

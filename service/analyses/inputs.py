@@ -13,9 +13,9 @@ from service.analyses.multipart import is_multipart, read_form
 from service.analyses.parsing import check_data, gather_options, refuse_range, request_fields, split_options
 from service.analyses.requests import KINDS, Kind
 from service.analyses.results import Source
+from service.common.times import parse_times
 from service.files.options import ReadOptions
 from service.files.series import Series
-from service.times import parse_times
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from detectors.bounds import delay_bound
 from detectors.bounds.delay import DelayBound
 from detectors.checks import Progress, options_of
 from detectors.errors import InputError
+from detectors.monitor.pace import options_after
 from detectors.offline.consistency import consistency_test
 from detectors.offline.multinomial import multinomial_test
 from detectors.offline.segmentation import segment
@@ -17,7 +18,7 @@ from detectors.online.calibration import calibrate
 from service.analyses.chart import draw
 from service.analyses.inputs import Input, load
 from service.analyses.job import Job
-from service.analyses.online import chosen_detector, in_ticks, values_for
+from service.analyses.online import chosen_detector, values_for
 from service.analyses.replay import replay
 from service.analyses.requests import SegmentationRequest, ValuesRequest
 from service.analyses.results import (
@@ -86,7 +87,7 @@ def _calibration(given: Input, progress: Progress) -> CalibrationAnalysis:
     options = chosen_detector(given, series)
     sample = values_for(options, series)
     try:
-        found = calibrate(in_ticks(options, series), sample, **_options(calibrate, given), progress=progress)
+        found = calibrate(options_after(options, series.times), sample, **_options(calibrate, given), progress=progress)
     except InputError as error:
         raise InputError(str(error), "values" if error.field == "sample" else error.field) from None
     chart = draw(series, given.first_index, given.request.points)

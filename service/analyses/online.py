@@ -4,10 +4,9 @@ from typing import Any
 
 from detectors.checks import as_labels
 from detectors.errors import InputError
+from detectors.monitor import pace
 from service.analyses.inputs import Input
 from service.files.series import Series
-from service.streams import durations
-from service.streams.head import Pace
 
 _WAYS_TO_SET_THE_THRESHOLD = ("arl", "threshold", "false_alarm_every")
 
@@ -32,7 +31,7 @@ def chosen_detector(given: Input, series: Series) -> dict[str, Any]:
             options["arl"] = request.arl
     if series.is_labels and options["method"] != "categorical":
         raise InputError(f"These values are labels, which need categorical, not {options['method']}.", "detector")
-    if durations.has_durations(options) and series.times is None:
+    if pace.has_durations(options) and series.times is None:
         raise InputError("A duration in the detector needs timestamps. Give arl and period in ticks.", "detector")
     return options
 
@@ -43,13 +42,3 @@ def values_for(options: dict[str, Any], series: Series) -> Any:
     if options["method"] == "categorical" and not isinstance(values, list) and values.shape[1] == 1:
         return as_labels(values[:, 0].tolist(), "values")
     return values
-
-
-def in_ticks(options: dict[str, Any], series: Series) -> dict[str, Any]:
-    """The options for the library, at the pace that a stream would have measured by the end of the series."""
-    pace, start = Pace(), 0
-    while durations.has_durations(options) and series.times is not None and start < len(series):
-        end = start + durations.until_measure(start)
-        durations.observe(pace, options, start, series.times[start:end])
-        start = end
-    return durations.options_at(options, pace)

@@ -10,8 +10,8 @@ from pydantic_core import from_json
 
 from detectors.errors import InputError
 from service.analyses.requests import Kind
+from service.common.problems import invalid
 from service.files.options import ReadOptions
-from service.problems import invalid
 
 _REPEATED = {name for name, field in ReadOptions.model_fields.items() if field.default == []}
 

@@ -10,8 +10,8 @@ from dataclasses import asdict
 import psutil
 
 from service.analyses.job import Job
-from service.analyses.settings import AnalysesSettings
-from service.problems import Problem
+from service.common.problems import Problem
+from service.settings.analyses import AnalysesSettings
 
 # A process that has grown past this is not kept: Python rarely hands memory back.
 _LARGEST_IDLE_BYTES = 600 * 2**20

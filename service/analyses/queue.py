@@ -9,7 +9,7 @@ from datetime import timedelta
 from docket import Docket, Worker
 
 from service.analyses.runner import Runner
-from service.analyses.settings import AnalysesSettings
+from service.settings.analyses import AnalysesSettings
 from service.storage.keys import PREFIX
 
 _TASK = "analysis"

@@ -1,90 +1,48 @@
-"""Runs an online detector over a whole series, by the same steps as a stream, and stores nothing."""
+"""Runs a monitor over a whole series, as a stream would, and stores nothing."""
 
-from dataclasses import replace
-from typing import Any
-
-import numpy as np
-
-import detectors
 from detectors.checks import Progress, require_size
-from detectors.errors import InputError
-from service.alarms.policy import AlarmPolicy
-from service.alarms.summary import summarize
+from detectors.monitor.findings import Findings, Notice
+from detectors.monitor.monitor import Monitor
+from detectors.monitor.policy import AlarmPolicy, Ledger
+from detectors.monitor.settings import MonitorSettings
 from service.analyses.chart import draw, width_of
 from service.analyses.inputs import Input
 from service.analyses.online import chosen_detector, values_for
 from service.analyses.results import Replay, ReplayedAlarm
 from service.files.series import Series
-from service.streams import durations
-from service.streams.head import Pace
-
-_SLICE_SECONDS = 0.1
 
 
 def replay(given: Input, progress: Progress) -> Replay:
-    series = given.only_series()
+    series, first = given.only_series(), given.first_index
     require_size(len(series), "values", 1)
-    options = chosen_detector(given, series)
-    detector = detectors.create(durations.options_at(options, None), width_of(series))
-    found, statistics, thresholds = _trace(detector, options, series, progress)
-    alarms = _admitted(found, given, series)
+    settings = _settings(given, series)
+    name = given.stream.name if given.stream else series.columns[0] if len(series.columns) == 1 else "The series"
+    monitor, ledger, parts = Monitor.create(settings, width_of(series), first), Ledger(), []
+    for part in monitor.observe_slowly(name, values_for(settings.detector, series), series.times, ledger):
+        parts.append(part)
+        progress((monitor.next_index - first) / len(series))
+    found = Findings.joined(parts)
     return Replay(
-        alarms=alarms,
-        suppressed=len(found) - len(alarms),
-        detector=detector.options,
-        threshold=float(thresholds[-1]),
-        period=detector.period,
-        warmup_remaining=detector.warmup_remaining,
+        alarms=[_replayed(notice, series, first) for notice in found.notices],
+        suppressed=ledger.suppressed_count,
+        detector=monitor.detector.options,
+        threshold=float(found.thresholds[-1]),
+        period=monitor.reading.period,
+        warmup_remaining=monitor.reading.warmup_remaining,
         source=given.describe(series),
-        chart=draw(series, given.first_index, given.request.points, (statistics, thresholds)),
+        chart=draw(series, first, given.request.points, (found.statistics, found.thresholds)),
     )
 
 
-def _trace(
-    detector: detectors.Detector, options: dict[str, Any], series: Series, progress: Progress
-) -> tuple[list[detectors.Alarm], np.ndarray, np.ndarray]:
-    values = values_for(options, series)
-    detector.check(values)
-    pace = Pace() if durations.has_durations(options) else None
-    alarms: list[detectors.Alarm] = []
-    statistics, thresholds = np.empty(len(values)), np.empty(len(values))
-    start, step = 0, max(int(_SLICE_SECONDS / detector.tick_cost), 1)
-    while start < len(values):
-        part = slice(start, min(start + (min(step, durations.until_measure(start)) if pace else step), len(values)))
-        found, statistics[part] = detector.trace(values[part])
-        alarms += found
-        thresholds[part] = detector.threshold
-        if (
-            pace
-            and series.times is not None
-            and (changes := durations.observe(pace, options, start, series.times[part]))
-        ):
-            detector.retune(**changes)
-        start = part.stop
-        progress(start / len(values))
-    return alarms, statistics, thresholds
+def _settings(given: Input, series: Series) -> MonitorSettings:
+    """The request's, and the stream's where it has none."""
+    request = given.request
+    asked = {name: getattr(request, name) for name in request.model_fields_set & {*AlarmPolicy.model_fields}}
+    asked |= {"detector": chosen_detector(given, series), "dimension_names": list(series.columns) or None}
+    return (given.stream.settings if given.stream else MonitorSettings()).model_copy(update=asked)
 
 
-def _admitted(found: list[detectors.Alarm], given: Input, series: Series) -> list[ReplayedAlarm]:
-    asked = {
-        name: getattr(given.request, name) for name in given.request.model_fields_set & {*AlarmPolicy.model_fields}
-    }
-    policy = (given.stream.settings if given.stream else AlarmPolicy()).model_copy(update=asked)
-    if policy.cooldown and series.times is None:
-        raise InputError("A cooldown needs timestamps.", "cooldown")
-    name = given.stream.name if given.stream else series.columns[0] if len(series.columns) == 1 else "The series"
-    alarms, last, last_notable = [], None, None
-    for alarm in found:
-        time = 0 if series.times is None else int(series.times[alarm.index])
-        if policy.admits(alarm, time, last if alarm.routine else last_notable):
-            last, last_notable = time, last_notable if alarm.routine else time
-            first = given.first_index
-            alarms.append(
-                ReplayedAlarm(
-                    **vars(replace(alarm, index=first + alarm.index, change_index=first + alarm.change_index)),
-                    time=series.time_at(alarm.index),
-                    change_time=series.time_at(alarm.change_index),
-                    summary=summarize(name, alarm, series.columns or None),
-                )
-            )
-    return alarms
+def _replayed(notice: Notice, series: Series, first_index: int) -> ReplayedAlarm:
+    alarm = notice.alarm
+    time, change_time = (series.time_at(index - first_index) for index in (alarm.index, alarm.change_index))
+    return ReplayedAlarm(**vars(alarm), time=time, change_time=change_time, summary=notice.summary)

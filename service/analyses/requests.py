@@ -8,13 +8,13 @@ from pydantic import Field, SkipValidation, WithJsonSchema
 from detectors.bounds import delay_bound
 from detectors.bounds.distributions import Distribution
 from detectors.checks import Options, options_of
+from detectors.monitor.policy import AlarmPolicy
 from detectors.offline.consistency import consistency_test
 from detectors.offline.multinomial import multinomial_test
 from detectors.offline.segmentation.result import Family
 from detectors.online.calibration import calibrate
 from detectors.online.options import Arl
-from service.alarms.policy import AlarmPolicy
-from service.streams.definition import StreamSettings
+from service.storage.streams.definition import StreamSettings
 
 if TYPE_CHECKING:
     MultinomialOptions = Options

@@ -24,7 +24,7 @@ from service.analyses.results import (
 )
 from service.analyses.store import Record
 from service.analyses.submission import Intake
-from service.problems import Problem, ProblemDocument
+from service.common.problems import Problem, ProblemDocument
 
 Wait = Annotated[float, Query(ge=0, le=3600, description="Seconds to wait for the result before answering 202.")]
 _Id = Annotated[str, Path(examples=[examples.ID])]

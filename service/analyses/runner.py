@@ -7,10 +7,10 @@ import time
 from contextlib import suppress
 
 from service.analyses.processes import Child, Children
-from service.analyses.settings import AnalysesSettings
 from service.analyses.store import Claim, Store
-from service.problems import Problem
-from service.storage.connection import UNAVAILABLE
+from service.common.outages import UNAVAILABLE
+from service.common.problems import Problem
+from service.settings.analyses import AnalysesSettings
 
 log = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from service.files.series import Series
 from service.storage.connection import Client
-from service.streams.definition import StreamSettings
-from service.streams.history import read_history
+from service.storage.streams.definition import StreamSettings
+from service.storage.streams.history import read_history
 
 
 @dataclass(frozen=True)

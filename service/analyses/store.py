@@ -7,8 +7,8 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from service.analyses.job import FORMAT, Job
-from service.analyses.settings import AnalysesSettings
-from service.problems import Problem
+from service.common.problems import Problem, TooNew
+from service.settings.analyses import AnalysesSettings
 from service.storage.connection import Client
 from service.storage.keys import PREFIX
 
@@ -145,7 +145,7 @@ class Store:
         if format is None:
             raise _not_found()
         if int(format) > FORMAT:
-            raise Problem(409, f"The analysis is stored in format {int(format)}, which only a newer release reads.")
+            raise TooNew("The analysis", f"format {int(format)}")
         return Record(id, kind.decode(), status.decode(), float(created), progress and float(progress), outcome)
 
     async def delete(self, id: str) -> None:

@@ -15,8 +15,8 @@ from service.analyses.parsing import check_data, gather_options, request_fields,
 from service.analyses.requests import KINDS
 from service.analyses.snapshots import take_snapshot
 from service.analyses.store import Record
-from service.bodies import read_body
-from service.problems import Problem
+from service.common.bodies import read_body
+from service.common.problems import Problem
 
 _SMALL_BODY_BYTES = 64 * 1024
 _LONGEST_POLL_SECONDS = 0.25

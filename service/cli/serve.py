@@ -58,8 +58,8 @@ def load_settings(**flags: Any) -> "Settings":
 
 
 def run(settings: "Settings") -> None:
-    from service.config import ConfigError
     from service.server import run_server
+    from service.settings.config_file import ConfigError
     from service.storage.embedded import EmbeddedError
 
     try:

@@ -21,8 +21,8 @@ def worker(
     import asyncio
 
     from service.analyses.standalone import work
-    from service.logs import configure_logs
-    from service.storage.connection import UNAVAILABLE
+    from service.common.logs import configure_logs
+    from service.common.outages import UNAVAILABLE
     from service.storage.embedded import socket_path
 
     settings = load_settings(data_dir=data_dir, redis_url=redis_url, analysis_processes=analysis_processes)
@@ -31,7 +31,7 @@ def worker(
             raise ValueError("DRIFTWIRE_ANALYSIS_PROCESSES is 0, so this worker would run nothing.")
         if not settings.redis_url and not socket_path(settings.data_dir).exists():
             raise ValueError(f"No server runs on {settings.data_dir}. Start `driftwire serve`, or give --redis-url.")
-        configure_logs(settings)
+        configure_logs(settings.log_level, settings.log_format)
         asyncio.run(work(settings))
     except (ValueError, *UNAVAILABLE) as error:
         typer.echo(f"Error: {error}", err=True)

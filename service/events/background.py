@@ -7,7 +7,8 @@ from contextlib import asynccontextmanager, suppress
 
 from redis.exceptions import TimeoutError as RedisTimeoutError
 
-from service.storage.connection import UNAVAILABLE, Client
+from service.common.outages import UNAVAILABLE
+from service.storage.connection import Client
 
 log = logging.getLogger(__name__)
 

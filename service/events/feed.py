@@ -8,10 +8,11 @@ from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass
 from time import monotonic
 
+from service.common.outages import UNAVAILABLE
 from service.events import journal
 from service.events.background import wait_for
 from service.events.models import Event
-from service.storage.connection import UNAVAILABLE, Client
+from service.storage.connection import Client
 
 _PAGE = 64
 _KEEPALIVE_SECONDS = 15

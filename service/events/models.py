@@ -13,7 +13,7 @@ from pydantic import (
     WrapValidator,
 )
 
-from service.patterns import matches
+from service.common.patterns import matches
 from service.settings import Settings
 
 NoticeType = Literal["alarm.raised", "stream.silent", "stream.resumed"]

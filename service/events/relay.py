@@ -12,10 +12,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from service.common.instruments import EVENTS
 from service.events import journal
 from service.events.background import persist, wait_for
 from service.events.models import Event
-from service.metrics.instruments import EVENTS
 from service.storage.connection import Client
 from service.storage.keys import PARTITIONS, outbox
 

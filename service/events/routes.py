@@ -7,13 +7,13 @@ from fastapi import APIRouter, FastAPI, Header, Query, Request
 from fastapi.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
+from service.common.instruments import CONNECTIONS
+from service.common.problems import Problem
 from service.events import journal
 from service.events.background import listen, running
 from service.events.feed import Feed
 from service.events.models import Event, EventType, Pattern, StreamFilter, base_url
 from service.events.relay import Relay
-from service.metrics.instruments import CONNECTIONS
-from service.problems import Problem
 from service.storage.keys import OUTBOX_CHANNEL
 
 _EXAMPLE = (

@@ -7,7 +7,7 @@ import psutil
 from prometheus_client import Metric, multiprocess
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
-from service.metrics.instruments import REGISTRY
+from service.common.instruments import REGISTRY
 from service.metrics.workers import FOLDER_VARIABLE, worker_pids
 
 

@@ -8,12 +8,13 @@ from fastapi import FastAPI
 from prometheus_client import Metric
 from prometheus_client.core import GaugeMetricFamily
 
-from service.metrics.settings import MOST_STREAMS
-from service.patterns import matches
-from service.problems import Problem
-from service.storage.connection import UNAVAILABLE, Client
+from service.common.outages import UNAVAILABLE
+from service.common.patterns import matches
+from service.common.problems import Problem
+from service.settings.metrics import MOST_STREAMS
+from service.storage.connection import Client
 from service.storage.keys import PARTITIONS, catalog, outbox
-from service.streams.catalog import entries
+from service.storage.streams.catalog import entries
 from service.webhooks.dispatcher import Dispatcher
 
 _PATIENCE_SECONDS = 3  # Well within Prometheus's time-out: a scrape matters most while Redis is away.

@@ -1,27 +1,28 @@
 """Rules: settings for new streams, by name pattern."""
 
 import hashlib
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
 from typing import Annotated, Any
 
-from fastapi import APIRouter, FastAPI, Path, Query, Request, Response
+from fastapi import APIRouter, Path, Query, Request, Response
+from pydantic import BaseModel, ConfigDict, Field
 
-from service.problems import Problem
-from service.responses import json_response
-from service.rules.book import MAX_RULES, RuleBook
-from service.rules.models import ID_PATTERN, Rule, RulePage, RuleSettings
+from service.common.problems import Problem
+from service.common.responses import json_response
+from service.storage.rules.book import MAX_RULES
+from service.storage.rules.rule import ID_PATTERN, RULE_EXAMPLE, Rule, RuleSettings
 
-
-@asynccontextmanager
-async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
-    app.state.rules = RuleBook(app.state.redis, app.state.settings, app.state.configured_rules)
-    yield
-
-
-router = APIRouter(prefix="/v1/rules", tags=["Rules"], lifespan=_lifespan)
+router = APIRouter(prefix="/v1/rules", tags=["Rules"])
 
 _Id = Annotated[str, Path(alias="id", pattern=ID_PATTERN, examples=["plants"])]
+
+
+class RulePage(BaseModel):
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"items": [{"id": "plants", **RULE_EXAMPLE}], "next": None}]}
+    )
+
+    items: list[Rule]
+    next: str | None = Field(description="The `cursor` of the next page.")
 
 
 def _document(rule: Rule) -> dict[str, Any]:

@@ -15,9 +15,6 @@ log = logging.getLogger(__name__)
 # Redis or RedisCluster. The two share their commands but no type, and their annotations cover blocking use as well.
 Client: TypeAlias = Any
 
-# What a command raises when Redis is down, full, loading, read-only or failing over.
-UNAVAILABLE = (exceptions.RedisError, exceptions.RedisClusterException)
-
 _MAX_CONNECTIONS = 256
 _STARTUP_PATIENCE = 60.0
 

@@ -51,9 +51,9 @@ def request(digest: bytes) -> str:
     return f"{PREFIX}request:{digest.hex()}"
 
 
-def curve(digest: str) -> str:
-    """A simulated threshold curve."""
-    return f"{PREFIX}curve:{digest}"
+def curve(revision: int, digest: str) -> str:
+    """A threshold curve, simulated with this revision of the algorithm."""
+    return f"{PREFIX}curve:{revision}:{digest}"
 
 
 class StreamKeys:

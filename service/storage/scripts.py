@@ -7,18 +7,15 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import msgspec
-from redis.exceptions import NoScriptError, RedisError, SlotNotCoveredError
+from redis.exceptions import NoScriptError, SlotNotCoveredError
 
+from service.common.outages import NotReplicated
+from service.settings.storage import StorageSettings
 from service.storage import keys as names
 from service.storage.connection import Client, is_cluster
 from service.storage.grouping import Grouper
-from service.storage.settings import StorageSettings
 
 Call = tuple[Sequence[Any], Sequence[Any]]  # KEYS and ARGV
-
-
-class NotReplicated(RedisError):
-    """A write reached the primary, but not as many replicas as `wait_replicas` asks for."""
 
 
 class Script:

@@ -10,21 +10,20 @@ from fastapi import APIRouter, FastAPI, Request, Response
 from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
 
 from detectors.checks import options_of
+from detectors.monitor.pace import options_at, period_is_duration
 from detectors.online.calibration import Calibration, calibrate
 from detectors.online.options import Arl
-from service.children import Children
-from service.problems import Problem
-from service.responses import json_response
-from service.streams import lifecycle
-from service.streams.commit import Commit
-from service.streams.definition import StreamSettings
-from service.streams.durations import options_at, period_is_duration
-from service.streams.engine import Streams
-from service.streams.history import read_kept
+from service.common.children import Children
+from service.common.names import StreamName, not_found
+from service.common.problems import Problem
+from service.common.responses import json_response
+from service.engine import lifecycle
+from service.engine.commit import Commit
+from service.engine.queue import Streams
+from service.engine.values import as_input, checked, width_of
+from service.storage.streams.definition import StreamSettings
+from service.storage.streams.history import decode_settings, read_kept
 from service.streams.models import STATUS_EXAMPLE, VALUES_SCHEMA, StreamStatus
-from service.streams.names import StreamName, not_found
-from service.streams.store import decode_settings
-from service.streams.values import as_input, checked, width_of
 
 _LONGEST_SECONDS = 120
 _Options: Any = options_of(calibrate)
@@ -115,7 +114,7 @@ async def calibrate_stream(request: Request, name: StreamName, sample: Calibrati
             head.dimensions = width_of(given)
         values = await asyncio.to_thread(lambda: as_input(checked(given, head)[0], head))
 
-    options = options_at(settings.detector, head.pace)
+    options = options_at(settings.detector, head.reading.arl, head.reading.period)
     if sample.arl:
         options |= {"arl": sample.arl, "threshold": None}
     elif not (options.get("arl") or sample.runs):

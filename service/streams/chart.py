@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from service.streams.head import Head
-from service.streams.rows import Rows
-from service.times import format_time
+from service.common.times import format_time
+from service.storage.streams.head import Head
+from service.storage.streams.rows import Rows
 
 _FEWEST_BUCKETS = 50
 

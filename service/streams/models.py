@@ -5,22 +5,19 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from detectors.monitor.durations import Duration
 from service.alarms.models import ALARM_EXAMPLE, Alarm
-from service.durations import Duration
-from service.problems import ProblemDocument
-from service.streams.batch import MAX_KEY_LENGTH
-from service.streams.definition import StreamSettings
-from service.streams.head import State
-from service.streams.values import MAX_DIMENSIONS, MAX_LABEL_LENGTH
+from service.engine.values import MAX_DIMENSIONS, MAX_LABEL_LENGTH
+from service.storage.streams.definition import StreamSettings
+from service.storage.streams.head import State
 
 Value = float | str | list[float | None] | None
 
 
-def _example(example: dict[str, Any]) -> ConfigDict:
+def with_example(example: dict[str, Any]) -> ConfigDict:
     return ConfigDict(extra="forbid", json_schema_extra={"examples": [example]})
 
 
-_INGESTED = {"stream": "pump-7", "accepted": 100, "missing": 0, "late": 0, "next_index": 400, "state": "watching"}
 STATUS_EXAMPLE: dict[str, Any] = {
     "name": "pump-7",
     "state": "watching",
@@ -49,30 +46,10 @@ STATUS_EXAMPLE: dict[str, Any] = {
 }
 
 
-class Ingested(BaseModel):
-    model_config = _example(_INGESTED | {"alarms": [ALARM_EXAMPLE]})
-
-    stream: str
-    accepted: int = Field(description="Observations stored, the missing ones included.")
-    missing: int = Field(description="Of those, how many lack a value in any dimension.")
-    late: int = Field(description="Observations left out as older than the stream's latest.")
-    next_index: int
-    state: State
-    alarms: list[Alarm]
-    threshold_pending: bool = Field(False, description="If true, this batch's alarms are raised later.")
-
-
-class IngestedMany(BaseModel):
-    model_config = _example({"streams": {"pump-7": _INGESTED | {"alarms": []}}, "failed": 0})
-
-    streams: dict[str, Ingested | ProblemDocument]
-    failed: int = Field(description="How many streams have a problem document in place of a result.")
-
-
 class StreamStatus(StreamSettings):
     """A stream's state, beside its settings."""
 
-    model_config = _example(STATUS_EXAMPLE)
+    model_config = with_example(STATUS_EXAMPLE)
 
     name: str
     state: State
@@ -110,7 +87,7 @@ class StreamCounts(BaseModel):
 
 
 class StreamPage(BaseModel):
-    model_config = _example(
+    model_config = with_example(
         {
             "items": [STATUS_EXAMPLE],
             "next": None,
@@ -128,7 +105,7 @@ class StreamPage(BaseModel):
 class StreamHistory(BaseModel):
     """Lists of equal length, oldest first."""
 
-    model_config = _example(
+    model_config = with_example(
         {
             "stream": "pump-7",
             "dimensions": 1,
@@ -158,14 +135,14 @@ class StreamHistory(BaseModel):
 
 
 class Mute(BaseModel):
-    model_config = _example({"duration": "2h"})
+    model_config = with_example({"duration": "2h"})
 
     duration: Duration
 
 
 # Batches are parsed by hand, for speed and for errors that name a position. These schemas describe what is taken.
 _NUMBER = {"type": ["number", "null"]}
-_VALUE = {
+VALUE_SCHEMA = {
     "description": "A number, a number for each dimension, or a label for `categorical`. Null is a missing value.",
     "anyOf": [
         _NUMBER,
@@ -173,48 +150,4 @@ _VALUE = {
         {"type": ["string", "boolean"], "maxLength": MAX_LABEL_LENGTH},
     ],
 }
-VALUES_SCHEMA = {"type": "array", "items": _VALUE}
-_TIME = {
-    "description": "RFC 3339, or Unix time in s, ms, µs or ns.",
-    "anyOf": [{"type": "string", "format": "date-time"}, {"type": "number"}],
-}
-BATCH_SCHEMA = {
-    "anyOf": [
-        {
-            "type": "object",
-            "additionalProperties": False,
-            "oneOf": [{"required": ["values"]}, {"required": ["value"]}],
-            "properties": {
-                "values": VALUES_SCHEMA,
-                "timestamps": {
-                    "type": ["array", "null"],
-                    "items": _TIME,
-                    "description": "By default, the server's clock.",
-                },
-                "value": _VALUE,
-                "timestamp": {"anyOf": [_TIME, {"type": "null"}]},
-                "notify": {"type": "boolean", "default": True, "description": "False stores alarms and tells no one."},
-                "id": {
-                    "type": ["string", "integer", "null"],
-                    "maxLength": MAX_KEY_LENGTH,
-                    "description": "An idempotency key.",
-                },
-            },
-        },
-        VALUES_SCHEMA,
-        {"type": "number"},
-    ]
-}
-MANY_SCHEMA = {
-    "type": "object",
-    "additionalProperties": False,
-    "required": ["streams"],
-    "properties": {
-        "streams": {"type": "object", "additionalProperties": BATCH_SCHEMA},
-        "notify": {"type": "boolean", "default": True, "description": "False holds for every stream."},
-    },
-}
-
-
-def body_of(schema: dict[str, Any], example: dict[str, Any]) -> dict[str, Any]:
-    return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema, "example": example}}}}
+VALUES_SCHEMA = {"type": "array", "items": VALUE_SCHEMA}

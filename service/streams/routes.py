@@ -7,40 +7,28 @@ from typing import Annotated
 
 from fastapi import APIRouter, Body, FastAPI, Query, Request, Response
 
-from detectors.online.registry import warm_up
-from service import tasks, times
-from service.durations import microseconds
-from service.responses import json_response
-from service.streams import calibration, control, ingest
+from detectors.monitor.durations import microseconds
+from service.common import times
+from service.common.names import StreamName, not_found
+from service.common.patterns import LabelFilter
+from service.common.responses import json_response
+from service.engine import control
+from service.storage.streams.definition import StreamSettings
+from service.storage.streams.head import State
+from service.storage.streams.history import read_kept
+from service.streams import calibration
 from service.streams.chart import between_times, chart
-from service.streams.context import Context
-from service.streams.definition import StreamSettings
-from service.streams.engine import Streams
-from service.streams.head import State
-from service.streams.history import read_kept
 from service.streams.models import Mute, StreamHistory, StreamPage, StreamStatus
-from service.streams.names import StreamName, not_found
-from service.streams.status import LabelFilter, Order, Selection, StatusReader
-from service.streams.sweeper import sweep
+from service.streams.status import Order, Selection, StatusReader
 
 
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
-    await asyncio.to_thread(warm_up)
-    context = Context(app.state.redis, app.state.settings, app.state.rules)
-    app.state.streams = Streams(context)
     app.state.statuses = StatusReader(app.state.redis)
-    sweeper = asyncio.create_task(sweep(app.state.streams))
-    try:
-        yield
-    finally:
-        await tasks.cancel(sweeper)
-        await app.state.streams.close()
-        await context.close()
+    yield
 
 
 router = APIRouter(lifespan=_lifespan)
-router.include_router(ingest.router)
 _routes = APIRouter(prefix="/v1/streams", tags=["Streams"])
 
 Labels = Annotated[list[str], Query(alias="label", max_length=64, description="`key=value`, or `key`. All must hold.")]

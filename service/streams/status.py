@@ -3,42 +3,30 @@
 import asyncio
 import base64
 import heapq
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import msgspec
 
-from service import times
-from service.problems import Problem
+from service.common import times
+from service.common.patterns import LabelFilter
+from service.common.problems import Problem
+from service.common.times import optional_time
 from service.storage import keys
 from service.storage.connection import Client
 from service.storage.scripts import GroupedScript, PartFailed
-from service.streams import catalog
-from service.streams.definition import StreamSettings
-from service.streams.head import Damaged, Head, State, decode_head
-from service.streams.rows import kind_of, last_values
-from service.streams.store import decode_settings, lua
-from service.times import optional_time
+from service.storage.streams import catalog
+from service.storage.streams.definition import StreamSettings
+from service.storage.streams.head import Damaged, Head, State, decode_head
+from service.storage.streams.history import decode_settings
+from service.storage.streams.lua import lua
+from service.storage.streams.rows import kind_of, last_values
 
 SPARKLINE_LENGTH = 60
 
 Order = Literal["name", "trouble"]
 _Place = tuple[int, int, str]  # a stream's place in a list: rank, minus the time of its open alarm, name
 _ALARMING, _SILENT, _FINE = range(3)
-
-
-class LabelFilter:
-    """`key=value`, or a bare `key` for any value. All must hold."""
-
-    def __init__(self, conditions: Sequence[str]) -> None:
-        self._conditions = [condition.partition("=") for condition in conditions]
-
-    def __bool__(self) -> bool:
-        return bool(self._conditions)
-
-    def admits(self, labels: dict[str, str]) -> bool:
-        return all(labels.get(key) == value if equals else key in labels for key, equals, value in self._conditions)
 
 
 @dataclass(frozen=True)
@@ -125,7 +113,7 @@ def _place_in(cursor: str | None) -> _Place | None:
 def _document(name: str, head: Head, settings: StreamSettings, problem: str | None) -> dict[str, Any]:
     reading = head.reading
     # While the threshold is pending the detector has seen nothing, but what is stored will count.
-    waiting = head.next_index - head.origin if reading.pending else 0
+    waiting = head.next_index - head.snapshot_index if reading.pending else 0
     return {
         "name": name,
         "state": head.state,
@@ -135,7 +123,7 @@ def _document(name: str, head: Head, settings: StreamSettings, problem: str | No
         "next_index": head.next_index,
         "statistic": reading.statistic,
         "threshold": reading.threshold,
-        "arl": head.pace.arl if head.pace and head.pace.arl else settings.detector.get("arl"),
+        "arl": reading.arl or settings.detector.get("arl"),
         "period": reading.period,
         "last_value": head.last_value,
         "last_time": optional_time(head.last_time),
@@ -145,7 +133,7 @@ def _document(name: str, head: Head, settings: StreamSettings, problem: str | No
         "alarming": head.open_alarm is not None,
         "open_alarm": head.open_alarm,
         "alarm_count": head.alarm_count,
-        "suppressed_count": head.suppressed_count,
+        "suppressed_count": head.ledger.suppressed_count,
         "muted_until": optional_time(head.muted_until if head.muted(times.now()) else None),
         "problem": problem,
         **settings.model_dump(),

@@ -8,9 +8,9 @@ from typing import Any
 import httpx
 from pydantic import Field, ValidationError
 
-from service.config import ConfigError
-from service.problems import Problem, invalid
+from service.common.problems import Problem, invalid
 from service.settings import Settings
+from service.settings.config_file import ConfigError
 from service.webhooks.dispatcher import Dispatcher
 from service.webhooks.guard import ForbiddenAddress
 from service.webhooks.models import NewWebhook, Subscription, new_secret

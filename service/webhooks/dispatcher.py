@@ -5,9 +5,9 @@ import logging
 import secrets
 from datetime import UTC, datetime
 
+from service.common.instruments import WEBHOOKS_GIVEN_UP
 from service.events.background import cancel, persist, wait_for
 from service.events.models import Event
-from service.metrics.instruments import WEBHOOKS_GIVEN_UP
 from service.settings import Settings
 from service.storage.connection import Client
 from service.webhooks.lane import Lane

@@ -10,7 +10,7 @@ from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 
 import httpcore
 
-from service.webhooks.settings import Network
+from service.settings.webhooks import Network
 
 Address = IPv4Address | IPv6Address
 Resolver = Callable[[str], list[str]]

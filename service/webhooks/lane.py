@@ -5,10 +5,10 @@ import logging
 from functools import partial
 from time import monotonic
 
+from service.common.instruments import WEBHOOK_ATTEMPTS, WEBHOOK_DELAY, WEBHOOKS_GIVEN_UP
+from service.common.problems import Problem
 from service.events.background import cancel, persist, wait_for
 from service.events.models import Event
-from service.metrics.instruments import WEBHOOK_ATTEMPTS, WEBHOOK_DELAY, WEBHOOKS_GIVEN_UP
-from service.problems import Problem
 from service.settings import Settings
 from service.webhooks.formats import FORMATS
 from service.webhooks.models import Delivery, Subscription

@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 from importlib.resources import files
 from typing import Any, get_args
 
+from service.common.problems import Problem
 from service.events.models import Event
-from service.problems import Problem
 from service.settings import Settings
 from service.storage.connection import Client
 from service.storage.scripts import Script

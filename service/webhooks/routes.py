@@ -9,8 +9,8 @@ import httpx
 from fastapi import APIRouter, Depends, FastAPI, Query, Request
 from pydantic import ValidationError
 
+from service.common.problems import Problem, invalid
 from service.events.background import listen, running
-from service.problems import Problem, invalid
 from service.webhooks import models
 from service.webhooks.configured import apply_webhooks
 from service.webhooks.dispatcher import Dispatcher

@@ -5,7 +5,7 @@ import logging
 import secrets
 from collections.abc import Callable
 
-from service.problems import Problem
+from service.common.problems import Problem
 from service.settings import Settings
 from service.storage.connection import Client
 from service.storage.keys import PREFIX

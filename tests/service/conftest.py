@@ -9,7 +9,9 @@ from tests.support.server import Server
 STORAGE_TESTS = [
     "alarms/test_routes.py",
     "rules/test_rules.py",
-    *(f"streams/test_{name}.py" for name in ("history", "ingest", "list", "replicas", "settings", "socket")),
+    "engine/test_replicas.py",
+    *(f"ingest/test_{name}.py" for name in ("http", "socket")),
+    *(f"streams/test_{name}.py" for name in ("history", "list", "settings")),
 ]
 
 

@@ -7,11 +7,11 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from detectors.errors import InputError
+from detectors.monitor.durations import check_duration, seconds
 from service.analyses.multipart import read_form
-from service.durations import check_duration, seconds
-from service.problems import Problem, as_problem
-from service.streams.names import check_name, split_path
-from service.times import format_time, parse_query_time, parse_time, parse_times
+from service.common.names import check_name, split_path
+from service.common.problems import Problem, as_problem
+from service.common.times import format_time, parse_query_time, parse_time, parse_times
 from tests.support.series import ok, path, send, status
 
 LONG_RUN = int(os.environ.get("FUZZ_EXAMPLES", 0))

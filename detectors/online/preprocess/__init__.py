@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from detectors.online import noise
+from detectors.online.numerics import noise
 from detectors.online.preprocess import plain
 from detectors.online.preprocess.channel import FINE, PHASES, WINDOW, allocate
 from detectors.online.preprocess.memory import COARSE
@@ -50,13 +50,16 @@ class Preprocessor:
             return max(0, int(channel["warmup"]) - int(channel["age"]))
         return max(0, int((self.channels["warmup"] - self.channels["age"]).min()))
 
+    def shorten_warmup(self, length: int) -> None:
+        self._begin(self.channels, min(self._warmup, max(length, SHORTEST_FIT)))
+
     def restart(self, change_index: int, routine: bool) -> None:
         """Begin a new regime after an alarm. A routine one, which few hear of, must not hide a burst behind it."""
         for dimension, channel in enumerate(self.channels):
             pause = self._warmup
             if self.ranks and channel["age"] > channel["warmup"]:
                 learn_from_alarm(self.channels, dimension, change_index)
-            if self.ranks and channel["count"] >= self._warmup:
+            if self.ranks and channel["count"] >= channel["warmup"]:
                 pause = min(pause, LONGEST_PAUSE)
             self._begin(self.channels[dimension : dimension + 1], pause)
         self.channels["alert"] = routine

@@ -10,14 +10,14 @@ import numpy as np
 from scipy.special import ndtri
 
 from detectors.jit import inline, kernel
-from detectors.online import noise
+from detectors.online.numerics import noise
+from detectors.online.numerics.simd import count_below
 from detectors.online.preprocess import bursts, forecast, moves, trust
 from detectors.online.preprocess.channel import WINDOW
 from detectors.online.preprocess.intake import is_watched, take_in
 from detectors.online.preprocess.jumps import STAY, lasting_jump
 from detectors.online.preprocess.memory import usual_spread
 from detectors.online.preprocess.model import ROUNDING, fit, recent
-from detectors.online.simd import count_below
 
 HELD_BACK = 24
 FULL_WINDOW_SCORES = ndtri((np.arange(WINDOW + 1) + 0.5) / (WINDOW + 1))

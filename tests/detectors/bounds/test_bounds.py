@@ -5,8 +5,8 @@ import pytest
 from scipy import special
 
 import detectors
-from benchmarks.batch_tests import CONSISTENCY_NULLS, consistency_p_values
-from benchmarks.bounds import lemma, normal
+from benchmarks.papers.batch_tests import CONSISTENCY_NULLS, consistency_p_values
+from benchmarks.papers.bounds import lemma, normal
 from detectors import InputError, consistency_test
 from detectors.bounds import consistency_power, delay_bound, oracle_bound, threshold_bound
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.batch_tests import CONSISTENCY_NULLS, consistency_p_values
+from benchmarks.papers.batch_tests import CONSISTENCY_NULLS, consistency_p_values
 from detectors import InputError, consistency_test
 from detectors.offline.consistency.resampling import removal_law
 

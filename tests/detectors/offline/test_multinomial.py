@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from benchmarks.batch_tests import MULTINOMIAL_NULLS, multinomial_level, null_statistics, standard_errors_off
-from benchmarks.multinomial_paper import LEVELS, LINDISFARNE, TABLE_1
+from benchmarks.papers.batch_tests import MULTINOMIAL_NULLS, multinomial_level, null_statistics, standard_errors_off
+from benchmarks.papers.multinomial import LEVELS, LINDISFARNE, TABLE_1
 from detectors import InputError, multinomial_test
 from detectors.offline.multinomial import limits
 from detectors.offline.multinomial.divergence import phi_statistic

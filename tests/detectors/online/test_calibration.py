@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import detectors
-from benchmarks.label_processes import sticky
-from benchmarks.processes import autoregression
+from benchmarks.detection.label_processes import sticky
+from benchmarks.detection.processes import autoregression
 from detectors import calibrate
 from detectors.online import thresholds
 

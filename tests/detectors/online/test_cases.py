@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import detectors
-from benchmarks.processes import autoregression, walk
+from benchmarks.detection.processes import autoregression, walk
 
 SECOND_HALF = np.repeat([0.0, 1.0], 300)
 SEEDS = range(20)

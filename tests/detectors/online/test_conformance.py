@@ -150,8 +150,8 @@ def test_a_damaged_or_newer_dump_is_refused(dumped):
     for damaged in (b"", dump[:9], dump[:-1], dump[:500] + bytes([dump[500] ^ 1]) + dump[501:]):
         with pytest.raises(detectors.StateError):
             detectors.load(damaged)
-    with pytest.raises(detectors.StateError, match="format 2"):
-        detectors.load(dump[:4] + struct.pack("<H", 2) + dump[6:])
+    with pytest.raises(detectors.StateError, match="format 99"):
+        detectors.load(dump[:4] + struct.pack("<H", 99) + dump[6:])
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

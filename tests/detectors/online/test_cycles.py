@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import detectors
-from benchmarks.processes import CHANGE_FREE
+from benchmarks.detection.processes import CHANGE_FREE
 
 SHAPES = {
     "peak": lambda phase: 10 * np.exp(-0.5 * ((phase - 0.55) / 0.06) ** 2),

@@ -1,7 +1,7 @@
 """A detector that a release dumped must load in every later one.
 
-`python -m tests.detectors.online.test_format` adds the dumps that the present format's fixture lacks. Those that it
-has are never written again.
+`python -m tests.detectors.online.test_format` writes the fixture of the present revision. Once that is released, it
+is never written again.
 """
 
 import zipfile
@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import detectors
+from detectors.online import state
 from detectors.online.registry import METHODS
-from detectors.online.state import FORMAT
 
 DUMPED_AT, CHANGE_AT = 130, 330
 
@@ -29,7 +29,7 @@ def values(method):
 
 
 def dumps():
-    for version in range(1, FORMAT + 1):
+    for version in range(1, state.REVISION + 1):
         if fixture(version).exists():
             with zipfile.ZipFile(fixture(version)) as archive:
                 yield from (
@@ -38,20 +38,43 @@ def dumps():
 
 
 @pytest.mark.parametrize(("method", "dump"), list(dumps()))
-def test_a_dump_loads_and_goes_on(method, dump):
+@pytest.mark.parametrize("later", [0, 1], ids=["this revision", "the next"])
+def test_a_dump_loads_and_goes_on(method, dump, later, monkeypatch):
+    monkeypatch.setattr(state, "REVISION", state.REVISION + later)
     detector = detectors.load(dump)
     assert (detector.method, detector.next_index, detector.warmup_remaining) == (method, DUMPED_AT, 0)
     assert [alarm.change_index for alarm in detector.update(values(method)[DUMPED_AT:])] == [CHANGE_AT]
 
 
+@pytest.mark.parametrize("options", [{}, {"warmup": 4000}, {"method": "categorical", "warmup": 1000}])
+def test_a_rebuilt_detector_keeps_its_indices_and_is_quiet_about_the_past(options, monkeypatch):
+    series = np.random.default_rng(1).poisson(np.repeat([2, 30, 90], [4500, 1500, 100])).astype(float)
+    series[5990] = np.nan
+    old = detectors.create(options)
+    assert old.update(series[:6000])
+    dump = old.dump()
+    monkeypatch.setattr(state, "REVISION", state.REVISION + 1)
+    new = detectors.load(detectors.load(dump).dump())
+    assert (new.options, new.next_index, new.warmup_remaining) == (old.options, 6000, 0)
+    assert [alarm.change_index for alarm in new.update(series[6000:])] == [6000]
+
+
+def test_a_dump_of_a_later_revision_is_refused_and_not_called_damaged(monkeypatch):
+    with monkeypatch.context() as later:
+        later.setattr(state, "REVISION", state.REVISION + 1)
+        dump = detectors.create().dump()
+    with pytest.raises(detectors.StateError, match=r"revision .*: upgrade"):
+        detectors.load(dump)
+
+
 def test_the_fixture_has_every_method():
-    with zipfile.ZipFile(fixture(FORMAT)) as archive:
+    with zipfile.ZipFile(fixture(state.REVISION)) as archive:
         assert set(archive.namelist()) == set(METHODS)
 
 
 if __name__ == "__main__":
-    with zipfile.ZipFile(fixture(FORMAT), "a", zipfile.ZIP_DEFLATED) as archive:
-        for method in sorted(set(METHODS) - set(archive.namelist())):
+    with zipfile.ZipFile(fixture(state.REVISION), "w", zipfile.ZIP_DEFLATED) as archive:
+        for method in sorted(METHODS):
             detector = detectors.create({"method": method})
             detector.update(values(method)[:DUMPED_AT])
             archive.writestr(method, detector.dump())

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import detectors
-from benchmarks.method_comparison import NOISES, NUMERIC, recoupled, run_length
-from benchmarks.paper_synthetic import EXAMPLES, FALCON, delays, threshold
-from benchmarks.processes import CHANGE_AT
-from benchmarks.threshold_table import configurations
+from benchmarks.detection.method_comparison import NOISES, NUMERIC, recoupled, run_length
+from benchmarks.detection.processes import CHANGE_AT
+from benchmarks.detection.threshold_table import configurations
+from benchmarks.papers.synthetic import EXAMPLES, FALCON, delays, threshold
 from detectors.online import thresholds
 from detectors.online.registry import METHODS
 

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import detectors
-from benchmarks.false_alarms import ARL, delays, ticks_per_false_alarm
-from benchmarks.processes import CHANGE_FREE, CHANGES
+from benchmarks.detection.false_alarms import ARL, delays, ticks_per_false_alarm
+from benchmarks.detection.processes import CHANGE_FREE, CHANGES
 from detectors.online import thresholds
+from detectors.online.thresholds.simulation import curve_from
 
 
 @pytest.mark.parametrize("kind", CHANGE_FREE)
@@ -33,7 +34,7 @@ def test_mean_delay(change, longest):
 
 def test_a_curve_recovers_a_known_law():
     """Independent exponential statistics exceed h once in eʰ ticks."""
-    curve = thresholds.curve_from(np.random.default_rng(0).exponential(size=1_000_000))
+    curve = curve_from(np.random.default_rng(0).exponential(size=1_000_000))
     for arl in (1e3, 1e4, 1e6):
         assert thresholds.threshold_for(curve, arl) == pytest.approx(np.log(thresholds.MARGIN * arl), rel=0.05)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import detectors
-from benchmarks.processes import CHANGE_FREE
+from benchmarks.detection.processes import CHANGE_FREE
 
 
 def levels(heights, length=400, seed=0):

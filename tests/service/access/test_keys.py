@@ -9,8 +9,8 @@ from websockets.sync.client import connect
 
 from service.access.keys import Keyring
 from service.app import create_app
-from service.config import ConfigError
 from service.settings import Settings
+from service.settings.config_file import ConfigError
 from tests.support.events import emit, follow
 from tests.support.receiver import Receiver
 from tests.support.redis_server import RedisServer

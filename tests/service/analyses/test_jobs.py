@@ -195,5 +195,5 @@ def test_jobs_stored_in_format_1_are_run_and_newer_ones_are_left(serve, redis_se
     chart = finished(api, "/v1/analyses/stream")["result"]["chart"]
     assert (chart["indices"], chart["times"][1], chart["values"]) == ([7, 8], "1970-01-01T00:00:01Z", [2, 4])
     assert finished(api, "/v1/analyses/done")["result"]["source"]["length"] == 4
-    assert api.get("/v1/analyses/newer").status_code == 409
+    assert api.get("/v1/analyses/newer").status_code == 503
     assert redis_server.client.hget(RECORDS + "newer", "attempts") is None

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import detectors
-from benchmarks.multinomial_paper import SINGULAR
+from benchmarks.papers.multinomial import SINGULAR
 from detectors import bounds
 
 STEP = np.random.default_rng(0).normal(size=600) + np.repeat([0, 5], 300)

@@ -9,8 +9,8 @@ import pytest
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
-from service.bodies import Bodies
-from service.problems import Problem
+from service.common.bodies import Bodies
+from service.common.problems import Problem
 from tests.support.events import follow
 from tests.support.series import history, ok, path, send, status
 from tests.support.waiting import eventually
@@ -50,7 +50,7 @@ def test_streams_in_one_request(api):
 
 
 def test_a_batch_that_would_take_too_long_is_refused_with_the_length_that_fits(api, monkeypatch):
-    monkeypatch.setattr("service.streams.intake._LONGEST_BATCH_SECONDS", 0.001)
+    monkeypatch.setattr("service.engine.intake._LONGEST_BATCH_SECONDS", 0.001)
     send(api, "costly", [0])
     detail = ok(api.post(path("costly", "observations"), json=[0] * 500_000), 413)["detail"]
     fits = int(detail.split("at most ")[1].split()[0].replace(",", ""))

@@ -16,22 +16,22 @@ ROWS = re.findall(r"^\| `(\w+)`( ⚑)? \| (.+?) \|", SETTINGS, re.MULTILINE)
 UNITS = {"": 1, "MiB": 2**20, "GiB": 2**30}
 
 CONSTANTS = {
-    "Characters in a stream's name": "streams.names:MAX_NAME_LENGTH",
-    "Characters in an idempotency key": "streams.batch:MAX_KEY_LENGTH",
-    "Characters in a `categorical` value": "streams.values:MAX_LABEL_LENGTH",
-    "Dimensions": "streams.values:MAX_DIMENSIONS",
-    "Lists and objects in a body": "streams.batch:_MOST_CONTAINERS",
-    "Numbers in a batch, over all dimensions": "streams.intake:_MOST_NUMBERS",
-    "Alarms from one batch": "streams.intake:_MOST_ALARMS",
-    "Streams in a request": "streams.ingest:_MOST_STREAMS",
-    "Seconds for a body to arrive": "bodies:_LONGEST_UPLOAD",
-    "Bodies of the largest size in each process": "bodies:_LARGEST_AT_ONCE",
-    "Seconds of detector time for a batch, estimated": "streams.intake:_LONGEST_BATCH_SECONDS",
-    "Seconds of detector time waiting for one stream": "streams.engine:_MOST_SECONDS_QUEUED",
-    "Values waiting for a pending threshold": "streams.intake:_MOST_PENDING_VALUES",
-    "Unanswered messages on a WebSocket": "streams.socket:_MOST_MESSAGES",
-    "Numbers in a stream's history": "streams.journal:_MOST_HISTORY_VALUES",
-    "Rules": "rules.book:MAX_RULES",
+    "Characters in a stream's name": "common.names:MAX_NAME_LENGTH",
+    "Characters in an idempotency key": "engine.batch:MAX_KEY_LENGTH",
+    "Characters in a `categorical` value": "engine.values:MAX_LABEL_LENGTH",
+    "Dimensions": "engine.values:MAX_DIMENSIONS",
+    "Lists and objects in a body": "ingest.json_batch:_MOST_CONTAINERS",
+    "Numbers in a batch, over all dimensions": "engine.intake:_MOST_NUMBERS",
+    "Alarms from one batch": "engine.intake:_MOST_ALARMS",
+    "Streams in a request": "ingest.http:_MOST_STREAMS",
+    "Seconds for a body to arrive": "common.bodies:_LONGEST_UPLOAD",
+    "Bodies of the largest size in each process": "common.bodies:_LARGEST_AT_ONCE",
+    "Seconds of detector time for a batch, estimated": "engine.intake:_LONGEST_BATCH_SECONDS",
+    "Seconds of detector time waiting for one stream": "engine.queue:_MOST_SECONDS_QUEUED",
+    "Values waiting for a pending threshold": "engine.intake:_MOST_PENDING_VALUES",
+    "Unanswered messages on a WebSocket": "ingest.socket:_MOST_MESSAGES",
+    "Numbers in a stream's history": "engine.journal:_MOST_HISTORY_VALUES",
+    "Rules": "storage.rules.book:MAX_RULES",
 }
 
 

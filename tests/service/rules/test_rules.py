@@ -1,9 +1,9 @@
 import pytest
 
 from service.app import create_app
-from service.config import ConfigError
-from service.rules.models import RulePage
+from service.rules.routes import RulePage
 from service.settings import Settings
+from service.settings.config_file import ConfigError
 from tests.support.series import ok, path, send, status
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from service.storage.keys import StreamKeys
-from service.streams.history import read_history
+from service.storage.streams.history import read_history
 from service.streams.models import StreamHistory
 from tests.support.series import history, noise, ok, path, send, status
 

@@ -1,7 +1,7 @@
 import pytest
 from standardwebhooks import Webhook
 
-from service.config import ConfigError
+from service.settings.config_file import ConfigError
 from tests.support.events import emit
 from tests.support.webhooks import Hook
 

@@ -3,7 +3,7 @@ import threading
 import numpy as np
 from standardwebhooks import Webhook
 
-from benchmarks import delivery_faults
+from benchmarks.faults import delivery
 from service.events.journal import JOURNAL
 from service.storage import keys
 from tests.support.events import emit, relayed
@@ -104,7 +104,7 @@ def test_committed_alarms_go_out_from_a_full_redis(serve, redis_server, receive)
 
 
 def test_no_alarm_is_lost_to_failing_receivers_and_kills():
-    result = delivery_faults.run(alarms=40, kills=1, seed=1)
+    result = delivery.run(alarms=40, kills=1, seed=1)
     assert result.alarms >= 40 and result.requests > 2 * result.alarms
     assert (result.lost, result.under_another_id) == (0, 0)
 

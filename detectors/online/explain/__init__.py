@@ -1,0 +1,1 @@
+"""What an alarm says of its change."""

@@ -1,0 +1,124 @@
+"""`auto`, the default: the largest log-likelihood ratio for a new level or spread in any one dimension."""
+
+import math
+from typing import Annotated, Any, Literal, Unpack
+
+import numpy as np
+from pydantic import Field
+
+from detectors.jit import inline, kernel
+from detectors.online.explain.describe import Suspect
+from detectors.online.methods.base.separate import SeparateDetector, over_dimensions
+from detectors.online.numerics import simd
+from detectors.online.options import CommonOptions
+from detectors.online.preprocess import LEVEL_TRUST, SCORE, SPREAD_TRUST
+from detectors.online.state import require
+
+# The alternatives N(mean, std²) to a score's N(0, 1). Each has a CUSUM, which is exact over all change times at once.
+SHIFTS = (0.3, 0.55, 1.0, 1.8)
+SPREADS = (0.1, 0.3, 0.5, 0.72, 1.3, 1.6, 2.0, 2.5)
+MEANS = np.array([*SHIFTS, *(-shift for shift in SHIFTS), *(0.0 for _ in SPREADS)])
+STDS = np.array([*(1.0 for _ in 2 * SHIFTS), *SPREADS])
+ALTERNATIVES = simd.LANES
+LEVELS = 2 * len(SHIFTS)
+
+# The log-likelihood ratio of a score z is CONSTANT + LINEAR·z + QUADRATIC·z².
+CONSTANT = -np.log(STDS) - 0.5 * (MEANS / STDS) ** 2
+LINEAR = MEANS / STDS**2
+QUADRATIC = 0.5 - 0.5 / STDS**2
+# Drastic alternatives get many more tries at a false alarm, and have evidence to spare when true: they start behind.
+HANDICAP = np.array([0.0, 0.0, 0.3, 1.2, 0.0, 0.0, 0.3, 1.2, 2.0, 1.5, 0.5, 0.3, 0.3, 0.5, 0.8, 1.5])
+
+# They also look at a few observations only, over which misjudged dependence has less room to add up.
+BRIEF = (np.abs(MEANS) > 1.5) | (STDS > 2.2)
+
+BANK = np.dtype(
+    [
+        ("sums", "<f8", ALTERNATIVES),
+        ("lags", "<f8", ALTERNATIVES),
+        ("trusts", "<f8", ALTERNATIVES),
+        ("level_trust", "<f8"),
+        ("spread_trust", "<f8"),
+        ("best", "<f8"),
+    ]
+)
+
+
+class AutoOptions(CommonOptions, total=False):
+    method: Annotated[Literal["auto"], Field(default="auto")]
+
+
+@kernel
+def _set_trust(bank: Any, level_trust: float, spread_trust: float) -> None:
+    bank.level_trust, bank.spread_trust = level_trust, spread_trust
+    for k in range(ALTERNATIVES):
+        trust = level_trust if k < LEVELS else spread_trust
+        bank.trusts[k] = math.sqrt(trust) if BRIEF[k] else trust
+
+
+@inline
+def _step(bank: Any, z: float) -> float:
+    """Page's recursion W ← max(0, W + log-likelihood ratio) for each alternative. Returns the largest."""
+    ratios = simd.multiply_add(simd.multiply_add(simd.load(QUADRATIC), z, simd.load(LINEAR)), z, simd.load(CONSTANT))
+    sums = simd.multiply_add(ratios, simd.load(bank.trusts), simd.load(bank.sums))
+    simd.store(bank.sums, simd.where_positive(sums, sums))
+    simd.store(bank.lags, simd.where_positive(sums, simd.multiply_add(simd.load(bank.lags), 1.0, 1.0)))
+    return max(simd.largest(simd.multiply_add(simd.load(HANDICAP), -1.0, sums)), 0.0)
+
+
+@kernel
+def _scan(banks: np.ndarray, scored: np.ndarray, threshold: float, statistics: np.ndarray) -> int:
+    for row in range(len(scored)):
+        best, watched = 0.0, 0
+        for d in range(len(banks)):
+            bank, z = banks[d], scored[row, d, SCORE]
+            if not math.isnan(z):
+                level_trust, spread_trust = scored[row, d, LEVEL_TRUST], scored[row, d, SPREAD_TRUST]
+                if level_trust != bank.level_trust or spread_trust != bank.spread_trust:
+                    _set_trust(bank, level_trust, spread_trust)
+                bank.best = _step(bank, z) if level_trust > 0.0 else 0.0
+            best = max(best, bank.best)
+            watched += bank.level_trust > 0.0
+        statistics[row] = over_dimensions(best, watched)
+        if statistics[row] > threshold:
+            return row
+    return -1
+
+
+class Auto(SeparateDetector):
+    """The fast default.
+
+    >>> values = np.random.default_rng(1).normal(size=600) + np.repeat([0, 5], 300)
+    >>> [(alarm.change_index, alarm.kind, alarm.direction) for alarm in Auto(arl=10_000).update(values)]
+    [(300, 'level', 'up')]
+    """
+
+    method = "auto"
+    Options = AutoOptions
+
+    def __init__(self, dimensions: int = 1, **options: Unpack[AutoOptions]) -> None:
+        super().__init__(dimensions, options)
+        self._banks = np.zeros(self.dimensions, BANK)
+
+    @property
+    def tick_cost(self) -> float:
+        return 1.5e-7 * self.dimensions
+
+    def _scan(self, scored: np.ndarray, threshold: float, statistics: np.ndarray) -> int:
+        return _scan(self._banks, scored, threshold, statistics)
+
+    def _suspect(self) -> Suspect:
+        dimension = int(self._banks["best"].argmax())
+        alternative = int((self._banks["sums"][dimension] - HANDICAP).argmax())
+        return Suspect(int(self._banks["lags"][dimension, alternative]), dimension)
+
+    def _restart(self) -> None:
+        self._banks[:] = 0
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        return super()._arrays() | {"banks": self._banks}
+
+    def _resume(self, notes: dict[str, Any]) -> None:
+        super()._resume(notes)
+        numbers = self._banks.view(np.float64)
+        require(np.isfinite(numbers) & (numbers >= 0), "sums")

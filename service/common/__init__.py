@@ -1,0 +1,1 @@
+"""Errors, times, bodies and child processes."""

@@ -1,0 +1,10 @@
+"""The errors that mean "not now": the same request may succeed later."""
+
+from redis import exceptions
+
+# What a command raises when Redis is down, full, loading, read-only or failing over.
+UNAVAILABLE = (exceptions.RedisError, exceptions.RedisClusterException)
+
+
+class NotReplicated(exceptions.RedisError):
+    """A write reached the primary, but not as many replicas as `wait_replicas` asks for."""

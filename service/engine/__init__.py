@@ -1,0 +1,1 @@
+"""The only writer of streams: it queues changes, runs the monitors, commits, and keeps the timers."""

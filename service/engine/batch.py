@@ -1,0 +1,50 @@
+"""A batch of observations for one stream."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+
+from service.common.problems import Problem
+
+MAX_KEY_LENGTH = 255
+
+
+@dataclass(slots=True)
+class Batch:
+    """Lists or arrays. The values are checked later, against the stream that they are for."""
+
+    values: Any
+    times: Any = None  # Unix microseconds; None means the server's clock
+    notify: bool = True
+    repeats_are_late: bool = False  # for sources that have one value for each time, and resend
+    labels: dict[str, str] | None = None  # for a stream that this batch creates
+    key: bytes | None = None  # from `key_digest`
+
+    @property
+    def size(self) -> int:
+        """Numbers or labels, going by the first row."""
+        values = self.values
+        return len(values) * (len(values[0]) or 1 if values and type(values[0]) is list else 1)
+
+    def fingerprint(self) -> bytes:
+        """Equal for two bodies that say the same, however they are spaced."""
+        try:
+            return _digest(msgspec.json.encode((self.values, self.times, self.notify)), 8)
+        except (UnicodeError, RecursionError):
+            return b""  # Such values are refused, so no reply was ever stored under this.
+
+
+def key_digest(key: Any, field: str) -> bytes:
+    text = str(key) if type(key) in (str, int) else ""
+    if not 0 < len(text) <= MAX_KEY_LENGTH:
+        raise Problem(422, f"{field} should be an integer, or text of 1 to {MAX_KEY_LENGTH} characters.", field)
+    try:
+        return _digest(text.encode(), 16)
+    except UnicodeError:
+        raise Problem(422, f"{field} is not valid Unicode.", field) from None
+
+
+def _digest(data: bytes, size: int) -> bytes:
+    return hashlib.sha256(data).digest()[:size]

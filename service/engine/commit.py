@@ -1,0 +1,55 @@
+"""One change to a stream, as the steps that lua/commit.lua runs whole or not at all."""
+
+import secrets
+from typing import Any
+
+import msgspec
+
+from service.common.times import format_time
+from service.engine.stream import Stream
+from service.storage import keys
+
+Reply = bytes  # what was first answered under an idempotency key
+
+
+class Commit:
+    __slots__ = ("args", "changed", "counts", "deletes", "keys", "now", "relist", "replies", "size", "steps", "stream")
+
+    def __init__(self, stream: Stream, now: int) -> None:
+        self.stream = stream
+        self.now = now
+        self.changed = False  # The head is written with every commit, so a change to it alone needs no step.
+        self.deletes = False
+        self.relist = False  # whether settings changed that the catalog shows
+        self.counts: tuple[int, int, int, int] | None = None  # accepted, missing, late, alarms
+        self.replies: dict[bytes, Reply] = {}  # by idempotency key; the commit is refused if one is known already
+        self.steps: list[tuple[str, int, int]] = []
+        self.keys: list[str] = []
+        self.args: list[Any] = []
+        self.size = 0
+
+    def add(self, command: str, key: str, *args: Any) -> None:
+        """A Redis command."""
+        self.call(command, (key,), args)
+
+    def call(self, step: str, step_keys: tuple[str, ...], args: tuple[Any, ...]) -> None:
+        """One of the script's own steps."""
+        self.changed = True
+        self.steps.append((step, len(step_keys), len(args)))
+        self.keys += step_keys
+        self.args += args
+
+    def announce(self, kind: str, data: dict[str, Any], notify: bool = False, identifier: str | None = None) -> None:
+        """Puts an event in the outbox. With `notify`, webhooks get it too, unless the stream is muted."""
+        stream = self.stream
+        event = {
+            "id": identifier or f"evt_{secrets.token_hex(16)}",
+            "type": kind,
+            "timestamp": format_time(self.now),
+            "stream": stream.name,
+            "labels": stream.settings.labels,
+            "notify": notify and not stream.head.muted(self.now),
+            "data": data,
+        }
+        partition = stream.keys.partition
+        self.call("announce", (keys.outbox(partition),), (msgspec.json.encode(event), keys.OUTBOX_CHANNEL, partition))

@@ -1,0 +1,26 @@
+"""What the work on any stream draws on."""
+
+from service.common import times
+from service.engine.detection import Runners
+from service.engine.simulations import Simulations
+from service.settings import Settings
+from service.storage import keys
+from service.storage.connection import Client
+from service.storage.rules.book import RuleBook
+from service.storage.streams.catalog import Census
+
+
+class Context:
+    def __init__(self, redis: Client, settings: Settings, rules: RuleBook) -> None:
+        self.redis = redis
+        self.settings = settings
+        self.rules = rules
+        self.runners = Runners(settings.detector_processes)
+        self.simulations = Simulations(redis)
+        self.census = Census(redis, settings.max_streams)
+        # Since when each partition could have stored observations. Silence before that was ours, not the sender's.
+        self.listening_since = [times.now()] * keys.PARTITIONS
+
+    async def close(self) -> None:
+        await self.simulations.stop()
+        self.runners.stop()

@@ -1,0 +1,82 @@
+"""The changes to a stream that are not observations."""
+
+import msgspec
+
+from service.common.names import not_found
+from service.common.problems import Problem
+from service.common.times import now
+from service.engine import lifecycle, raising, timers
+from service.engine.commit import Commit
+from service.engine.queue import Streams
+from service.engine.store import ANY_VERSION
+from service.engine.stream import Stream
+from service.storage import keys
+from service.storage.streams.definition import StreamSettings
+from service.storage.streams.head import Head
+
+
+async def configure(streams: Streams, name: str, settings: StreamSettings) -> None:
+    await streams.change(name, lambda commit, _: lifecycle.configure(streams.context, commit, settings))
+
+
+async def reset(streams: Streams, name: str) -> None:
+    await streams.change(name, lambda commit, _: lifecycle.restart(streams.context, _existing(commit)))
+
+
+async def mute(streams: Streams, name: str, until: int | None) -> None:
+    async def change(commit: Commit, _: object) -> None:
+        _existing(commit).stream.head.muted_until = until
+        commit.changed = True
+
+    await streams.change(name, change)
+
+
+async def delete(streams: Streams, name: str) -> None:
+    async def change(commit: Commit, _: object) -> None:
+        lifecycle.delete(_existing(commit))
+
+    try:
+        await streams.change(name, change)
+    except Problem as problem:
+        if problem.status != 409:
+            raise
+        # Whatever is stored under the name, readable or not, goes.
+        stream = Stream(name)
+        stream.version, stream.head, stream.settings = ANY_VERSION, Head("", 0), StreamSettings()
+        commit = Commit(stream, now())
+        lifecycle.delete(commit)
+        await streams.writer.store.commit(commit)
+
+
+async def acknowledge(streams: Streams, name: str, identifier: str) -> dict[str, object] | None:
+    async def change(commit: Commit, _: object) -> dict[str, object] | None:
+        stored = await streams.context.redis.hget(keys.alarms(commit.stream.keys.partition), identifier)
+        return raising.acknowledge(commit, msgspec.json.decode(stored)) if stored and commit.stream.exists else None
+
+    document: dict[str, object] | None = await streams.change(name, change)
+    return document
+
+
+async def ring_timer(streams: Streams, name: str) -> None:
+    context = streams.context
+
+    async def ring(commit: Commit, _: object) -> bool:
+        stream = commit.stream
+        if not stream.exists:
+            await context.redis.zrem(keys.timers(stream.keys.partition), name)
+            return False
+        await timers.ring(context, commit)
+        return not commit.deletes and await timers.ready_curve(context, stream) is not None
+
+    async def catch_up(commit: Commit, _: object) -> None:
+        if commit.stream.exists:
+            await timers.catch_up(context, commit)
+
+    if await streams.change(name, ring):
+        await streams.change(name, catch_up, detects=True)
+
+
+def _existing(commit: Commit) -> Commit:
+    if not commit.stream.exists:
+        raise not_found(commit.stream.name)
+    return commit

@@ -1,0 +1,150 @@
+"""Runs a stream's monitor where it holds up no other stream.
+
+Small jobs run on the event loop, since handing them over would cost more than they do. Longer ones go to a thread: the
+kernels release the interpreter's lock. torch does not, between its many small operations, so `neural` runs in a child
+process, which also keeps torch out of the server.
+"""
+
+import asyncio
+import os
+from collections import Counter
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from detectors.monitor.findings import Findings, Reading
+from detectors.monitor.monitor import Monitor
+from detectors.monitor.policy import Ledger
+from detectors.monitor.settings import MonitorSettings
+from detectors.online import registry
+from service.common.children import Children
+
+_IN_A_CHILD = frozenset({"neural"})
+_INLINE_SECONDS = 0.002
+_SEASONED = 5000
+# Long batches go in slices, so that they take turns with those of other streams.
+_THREAD_SLICE_SECONDS = 0.05
+_CHILD_SLICE_SECONDS = 0.5
+
+Action = Callable[..., Any]  # takes the monitor first
+
+
+class Runners:
+    def __init__(self, processes: int) -> None:
+        self.threads = ThreadPoolExecutor(max(2, os.cpu_count() or 1), "detector")
+        self.children = Children(processes)
+        # Kernels compile on first use, so a kind of detector stays off the event loop until it has seen some work.
+        self.experience = Counter({_kind(registry.check_options({})): _SEASONED})
+
+    def stop(self) -> None:
+        self.threads.shutdown(wait=False, cancel_futures=True)
+        self.children.stop()
+
+
+class Detection:
+    """One monitor. Call `create`, `load` or `rebuild` first."""
+
+    reading: Reading
+    size: int  # bytes of memory
+
+    def __init__(self, runners: Runners, settings: MonitorSettings) -> None:
+        self._runners = runners
+        self._settings = settings
+        self._kind = _kind(settings.detector)
+        self.in_child = settings.detector["method"] in _IN_A_CHILD
+        self._monitor: Any = None  # its dump, if it runs in a child
+
+    async def create(self, dimensions: int, start: int) -> None:
+        await self._begin(0, Monitor.create, dimensions, start)
+
+    async def load(self, snapshot: bytes) -> None:
+        await self._begin(0, Monitor.load, snapshot)
+
+    async def rebuild(self, dimensions: int, old: Reading, seen: range, values: Any, times: Any) -> None:
+        await self._begin(len(values) * old.tick_cost, Monitor.rebuilt, dimensions, old, seen, values, times)
+
+    async def observe(
+        self, name: str, settings: MonitorSettings, values: Any, times: Any, ledger: Ledger
+    ) -> tuple[Findings, Ledger]:
+        """The ledger comes back because a child works on a copy."""
+        self._settings, parts = settings, []
+        for cost, part in self._slices(len(values)):
+            findings, ledger = await self._call(cost, _observe, settings, name, values[part], times[part], ledger)
+            parts.append(findings)
+        return parts[0] if len(parts) == 1 else Findings.joined(parts), ledger
+
+    async def recall(self, values: Any, times: Any) -> None:
+        for cost, part in self._slices(len(values)):
+            await self._call(cost, Monitor.recall, values[part], times[part])
+
+    async def check(self, values: Any) -> None:
+        """Raises what `observe` would raise for these values, and changes nothing."""
+        await self._call(len(values) * 1e-7, Monitor.check, values)
+
+    async def use_curve(self, curve: Any) -> None:
+        await self._call(0, _use_curve, curve)
+
+    def dump(self) -> bytes:
+        return bytes(self._monitor if self.in_child else self._monitor.dump())
+
+    def _slices(self, count: int) -> Iterator[tuple[float, slice]]:
+        """Each with the seconds that it takes."""
+        tick_cost = self.reading.tick_cost
+        length = max(1, int((_CHILD_SLICE_SECONDS if self.in_child else _THREAD_SLICE_SECONDS) / tick_cost))
+        for start in range(0, count, length):
+            yield min(length, count) * tick_cost, slice(start, start + length)
+        self._runners.experience[self._kind] += count
+
+    def _is_quick(self, cost: float) -> bool:
+        return cost < _INLINE_SECONDS and self._runners.experience[self._kind] >= _SEASONED
+
+    async def _begin(self, cost: float, make: Callable[..., Monitor], *args: Any) -> None:
+        args = (self._settings, *args)
+        if self.in_child:
+            self._monitor, self.reading = await self._runners.children.run(_begin_in_child, make, *args)
+            self.size = len(self._monitor)
+            return
+        self._monitor = make(*args) if self._is_quick(cost) else await self._in_thread(make, *args)
+        self.reading, self.size = self._monitor.reading, self._monitor.detector.nbytes
+
+    async def _call(self, cost: float, action: Action, *args: Any) -> Any:
+        if self.in_child:
+            run = self._runners.children.run
+            result, self._monitor, self.reading = await run(
+                _call_in_child, self._settings, self._monitor, action, *args
+            )
+            return result
+        if self._is_quick(cost):
+            result = action(self._monitor, *args)
+        else:
+            result = await self._in_thread(action, self._monitor, *args)
+        self.reading = self._monitor.reading
+        return result
+
+    def _in_thread(self, function: Callable[..., Any], *args: Any) -> asyncio.Future[Any]:
+        return asyncio.get_running_loop().run_in_executor(self._runners.threads, function, *args)
+
+
+def _kind(options: dict[str, Any]) -> str:
+    return " ".join(str(options.get(name)) for name in ("method", "preprocess", "basis"))
+
+
+def _observe(
+    monitor: Monitor, settings: MonitorSettings, name: str, values: Any, times: Any, ledger: Ledger
+) -> tuple[Findings, Ledger]:
+    monitor.settings = settings
+    return monitor.observe(name, values, times, ledger), ledger
+
+
+def _use_curve(monitor: Monitor, curve: Any) -> None:
+    monitor.detector.use_curve(curve)
+
+
+def _begin_in_child(make: Callable[..., Monitor], *args: Any) -> tuple[bytes, Reading]:
+    monitor = make(*args)
+    return monitor.dump(), monitor.reading
+
+
+def _call_in_child(settings: MonitorSettings, dump: bytes, action: Action, *args: Any) -> tuple[Any, bytes, Reading]:
+    monitor = Monitor.load(settings, dump)
+    return action(monitor, *args), monitor.dump(), monitor.reading

@@ -1,0 +1,71 @@
+"""Observations over a WebSocket. Messages are queued as they come, so that many share a commit; replies keep order."""
+
+import asyncio
+import json
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+from starlette.types import Receive, Send
+
+from service.common.problems import Problem
+from service.engine.batch import Batch
+from service.engine.intake import Outcome
+from service.engine.queue import Streams
+from service.ingest.http import LARGE_BODY
+from service.ingest.json_batch import parse_batch, parse_json
+
+# With this much unanswered the socket is not read, so a client that does not read its replies costs no more memory.
+_MOST_MESSAGES = 1024
+_MOST_BYTES = 2**20
+
+_encode = msgspec.json.Encoder().encode
+_Waiting = tuple[Any, asyncio.Future[Outcome] | Problem]  # a message's id, and its outcome
+
+
+async def converse(streams: Streams, name: str, receive: Receive, send: Send) -> None:
+    await receive()
+    await send({"type": "websocket.accept"})
+    waiting: asyncio.Queue[_Waiting] = asyncio.Queue(_MOST_MESSAGES)
+    answering = asyncio.create_task(_answer(waiting, send))
+    try:
+        unanswered_bytes = 0
+        while (message := await receive())["type"] == "websocket.receive":
+            body = message.get("text") or message.get("bytes") or ""
+            identifier, batch = _parse(body) if len(body) < LARGE_BODY else await asyncio.to_thread(_parse, body)
+            try:
+                outcome = batch if isinstance(batch, Problem) else streams.ingest(name, batch)
+            except Problem as problem:
+                outcome = problem
+            await waiting.put((identifier, outcome))
+            if (unanswered_bytes := unanswered_bytes + len(body)) > _MOST_BYTES or streams.crowded(name):
+                await waiting.join()
+                unanswered_bytes = 0
+    finally:
+        answering.cancel()
+
+
+def _parse(body: bytes | str) -> tuple[Any, Batch | Problem]:
+    identifier = None
+    try:
+        document = parse_json(body)
+        if type(document) is dict and type(document.get("id")) in (str, int):
+            identifier = document["id"]
+        return identifier, parse_batch(document)
+    except Problem as problem:
+        return identifier, problem
+
+
+async def _answer(waiting: asyncio.Queue[_Waiting], send: Send) -> None:
+    while True:
+        identifier, pending = await waiting.get()
+        outcome = pending if isinstance(pending, Problem) else await pending
+        if isinstance(outcome, Problem):
+            text = json.dumps(outcome.document() | ({} if identifier is None else {"id": identifier}))
+        else:
+            outcome.id = identifier
+            text = _encode(outcome).decode()
+        # A client may close without reading. What it had sent is still taken.
+        with suppress(OSError, RuntimeError):
+            await send({"type": "websocket.send", "text": text})
+        waiting.task_done()

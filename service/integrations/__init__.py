@@ -1,1 +1,0 @@
-"""Observations in the protocols of other tools: InfluxDB line protocol and Prometheus remote write."""

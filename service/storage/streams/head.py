@@ -1,0 +1,89 @@
+"""The small part of a stream's state that every commit rewrites.
+
+It is stored as a checksum and a MessagePack array, so the order of the fields is the stored format: add new ones at the
+end, with a default.
+"""
+
+import zlib
+from typing import Literal
+
+import msgspec
+from msgspec import Struct
+
+from detectors.monitor.findings import Reading
+from detectors.monitor.policy import Ledger
+from service.common.problems import Problem, TooNew
+from service.storage.streams import migrations
+
+FORMAT = 2
+
+State = Literal["warming_up", "watching", "silent"]
+
+
+class Damaged(Problem):
+    def __init__(self, cause: str, remedy: str = "Reset the stream to start its detection afresh") -> None:
+        super().__init__(409, f"This stream's stored state is damaged: {cause}. {remedy}.")
+
+
+class Head(Struct, array_like=True):
+    incarnation: str  # tells a stream from an earlier one of the same name
+    created: int
+    dimensions: int = 1
+    reading: Reading = msgspec.field(default_factory=Reading)
+    first_index: int = 0  # of the history that is kept
+    next_index: int = 0
+    origin: int = 0  # the index at which the present detector started
+    snapshot_index: int = 0  # the snapshot has seen the observations before this one
+    lineage: int = 0  # a running checksum of the values that detectors have seen
+    tail_start: int = 0
+    tail_bytes: int = 0
+    tail_checksum: int = 0
+    last_value: float | int | str | list[float] | None = None
+    last_time: int | None = None  # by the observations' clock
+    last_seen: int | None = None  # by the server's
+    usual_gap: float = 0.0  # microseconds between arrivals
+    silent: bool = False
+    timer: int | None = None
+    muted_until: int | None = None
+    alarm_count: int = 0
+    ledger: Ledger = msgspec.field(default_factory=Ledger)
+    open_alarm: str | None = None  # the id of the last alarm that was not routine, until it is acknowledged
+    open_alarm_number: int = 0  # `alarm_count` when it was raised
+    unannounced: list[tuple[int, int]] = []  # ranges sent with "notify": false while the threshold was pending
+
+    @property
+    def state(self) -> State:
+        if self.silent:
+            return "silent"
+        return "warming_up" if self.reading.warmup_remaining or self.reading.pending else "watching"
+
+    def muted(self, now: int) -> bool:
+        return self.muted_until is not None and self.muted_until > now
+
+
+_encode = msgspec.msgpack.Encoder().encode
+_decode = msgspec.msgpack.Decoder(Head).decode
+
+
+def _checksum(data: bytes) -> bytes:
+    return zlib.crc32(data).to_bytes(4)
+
+
+def encode_head(head: Head) -> bytes:
+    data = _encode(head)
+    return _checksum(data) + data
+
+
+def check_format(stored_format: bytes | None) -> int:
+    """The format's number. What is stored in a newer one must not even be looked at."""
+    number = int(stored_format) if stored_format and stored_format.isdigit() else FORMAT
+    if number > FORMAT:
+        raise TooNew("This stream", f"format {number}")
+    return number
+
+
+def decode_head(stored_format: bytes | None, data: bytes | None) -> Head:
+    number = check_format(stored_format)
+    if not data or not data[4:] or data[:4] != _checksum(data[4:]):
+        raise Damaged("its head cannot be read", "Delete the stream")
+    return _decode(data[4:] if number == FORMAT else migrations.head_of_format_1(data[4:]))
