@@ -12,8 +12,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @functools.cache
-def _source_digest() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+def _source_digest(folder: str) -> str:
+    """Of the code that a kernel in this folder can call: its own folder's, and that of `online`."""
+    root = Path(__file__).parent
+    paths = {Path(__file__), *(root / "online").rglob("*.py"), *(root / folder).rglob("*.py")}
+    sources = (path.read_bytes() for path in sorted(paths))
     return f"{zlib.crc32(b''.join(sources)):08x}"
 
 
@@ -22,7 +25,7 @@ def kernel(function: Function, **flags: Any) -> Function:
     flags = {"nogil": True, "error_model": "numpy", **flags}
     # numba names its cache after the function, and notices edits to that function's file alone. After an upgrade a
     # caller would keep the old code of the kernels that it calls, and run it on arrays of a new layout.
-    function.__qualname__ += f"_{_source_digest()}"
+    function.__qualname__ += "_" + _source_digest(function.__module__.removeprefix("detectors.").partition(".")[0])
     try:
         return cast(Function, numba.njit(cache=True, **flags)(function))
     except RuntimeError:  # Neither the install nor the home folder is writable.

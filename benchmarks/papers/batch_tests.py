@@ -11,8 +11,8 @@ import numpy as np
 from benchmarks.papers.multinomial import LEVELS, LINDISFARNE, REPLICATIONS, TABLE_1
 from detectors import consistency_test, multinomial_test
 from detectors.bounds import consistency_power
-from detectors.offline.multinomial.divergence import best_splits
 from detectors.offline.multinomial.limits import darling_erdos
+from detectors.online.numerics.divergence import best_splits
 
 STATISTICS = ("W", "G", "G_prime")
 

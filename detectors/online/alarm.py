@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Kind = Literal["level", "spread", "shape"]
+Kind = Literal["level", "spread", "shape", "limit", "spike"]
+Severity = Literal["info", "warning", "critical"]
 Direction = Literal["up", "down"]
 
 
@@ -32,3 +33,5 @@ class Alarm:
     after: Regime
     routine: bool = False
     """Whether the stream's own past shows such behaviour to be usual for it."""
+    severity: Severity = "warning"
+    """`info` if routine, and `critical` if the values went far beyond all that is usual for the stream."""

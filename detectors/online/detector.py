@@ -72,8 +72,8 @@ class Detector(abc.ABC):
             raise InputError("this detector has a fixed threshold, and takes no arl", "arl")
         changes = {name: value for name, value in (("arl", arl), ("period", period)) if value is not None}
         self.options = checked(self.Options, self.options | changes)
-        if self._curve:
-            self.use_curve(self._curve)
+        if curve := self._curve or thresholds.known(self._null_key()):
+            self.use_curve(curve)
 
     @property
     def warmup(self) -> int:

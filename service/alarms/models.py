@@ -5,6 +5,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from detectors.online.alarm import Kind, Severity
+
 ALARM_EXAMPLE: dict[str, Any] = {
     "id": "alm_1062f46aa4a4e4000000001315be0c3a71d",
     "stream": "pump-7",
@@ -22,6 +24,7 @@ ALARM_EXAMPLE: dict[str, Any] = {
     "before": {"mean": [20.1], "std": [0.4]},
     "after": {"mean": [21.0], "std": [0.4]},
     "routine": False,
+    "severity": "warning",
     "acknowledged": False,
     "summary": "pump-7 rose from 20.1 to 21.0",
 }
@@ -48,12 +51,13 @@ class Alarm(BaseModel):
     change_time: datetime
     statistic: float
     threshold: float
-    kind: Literal["level", "spread", "shape"]
+    kind: Kind
     direction: Literal["up", "down"] | None
     dimensions: list[int] = Field(description="Those that moved, the clearest first.")
     before: Regime
     after: Regime
     routine: bool = Field(description="The stream's own past shows such behaviour to be usual for it.")
+    severity: Severity = Field("warning", description="`info` if routine; `critical` if far beyond all that is usual.")
     acknowledged: bool
     acknowledged_at: datetime | None = None
     summary: str

@@ -34,6 +34,7 @@ def raise_alarm(commit: Commit, notice: Notice, change_time: int | None, notify:
         "before": _regime(alarm.before),
         "after": _regime(alarm.after),
         "routine": bool(alarm.routine),
+        "severity": alarm.severity,
         "acknowledged": False,
         "summary": notice.summary,
     }

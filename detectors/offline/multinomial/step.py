@@ -9,8 +9,8 @@ from scipy import stats
 
 from detectors.errors import InputError
 from detectors.offline.multinomial import limits
-from detectors.offline.multinomial.divergence import best_splits
 from detectors.offline.multinomial.results import MultinomialStep, Statistic
+from detectors.online.numerics.divergence import best_splits
 
 _CELLS_AT_ONCE = 1_000_000
 _MOST_SIMULATED_ROWS = 1000

@@ -13,7 +13,7 @@ from benchmarks.papers.batch_tests import MULTINOMIAL_NULLS, multinomial_level, 
 from benchmarks.papers.multinomial import LEVELS, LINDISFARNE, TABLE_1
 from detectors import InputError, multinomial_test
 from detectors.offline.multinomial import limits
-from detectors.offline.multinomial.divergence import phi_statistic
+from detectors.online.numerics.divergence import phi_statistic
 
 
 def plain_statistic(table, k, lam):

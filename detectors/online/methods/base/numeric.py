@@ -117,6 +117,7 @@ class NumericDetector(Detector):
                 self._preprocessor.channels, alarm, suspect.is_jump and suspect.lag == bursts.LAG
             ),
         )
+        alarm = replace(alarm, severity="info" if alarm.routine else "critical" if suspect.is_jump else "warning")
         self._preprocessor.restart(alarm.change_index, alarm.routine)
         self._cycles.note_alarm(self._ticks)
         self._restart()

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.special import xlogy
 
 from detectors.jit import inline, kernel, vectorized
-from detectors.offline.multinomial.divergence import phi_statistic
 from detectors.online.methods.categorical import dispersion
 from detectors.online.methods.categorical.tally import CELLS, GENERATION, HORIZON, SLOTS
+from detectors.online.numerics.divergence import phi_statistic
 
 REVIEW = 32  # Observations between estimates of the dispersion and the degrees of freedom.
 LEAST_EXPECTED = 5.0  # In smaller cells only the likelihood ratio (λ = 0) keeps a χ² tail.

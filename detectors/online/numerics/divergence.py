@@ -1,4 +1,4 @@
-"""The φ-divergence statistic of eq. (5), for the Cressie–Read family."""
+"""The φ-divergence statistic for the Cressie–Read family: eq. (5) of Batsidis, Martín, Pardo and Zografos."""
 
 import math
 

@@ -1,0 +1,3 @@
+"""What a Python user imports."""
+
+__all__: list[str] = []
