@@ -16,7 +16,8 @@ from pydantic import (
 from service.common.patterns import matches
 from service.settings import Settings
 
-NoticeType = Literal["alarm.raised", "stream.silent", "stream.resumed"]
+IncidentType = Literal["incident.opened", "incident.escalated", "incident.resolved"]
+NoticeType = Literal["alarm.raised", "stream.silent", "stream.resumed", IncidentType]
 EventType = Literal[NoticeType, "alarm.acknowledged", "stream.created", "stream.deleted"]
 Pattern = Annotated[str, StringConstraints(min_length=1, max_length=1000)]
 

@@ -2,7 +2,7 @@ import base64
 import binascii
 import secrets
 from datetime import UTC, datetime, timedelta
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal
 
 import httpx
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field, StringConstraints
@@ -11,6 +11,7 @@ from service.events.models import Event, NoticeType, Patterns, StreamFilter
 
 Format = Literal["standard", "slack", "alertmanager"]
 Status = Literal["pending", "delivered", "failed"]
+_DEFAULT_EVENTS: list[NoticeType] = ["alarm.raised", "stream.silent", "stream.resumed"]
 _SECRET_PREFIX = "whsec_"
 _OVERLAP_SECONDS = 86_400
 _MOST_OLD_SECRETS = 4
@@ -59,7 +60,7 @@ class WebhookFields(StreamFilter):
 
     url: Url = Field(repr=False, description="Where to POST. A user name and password in it are sent as Basic auth.")
     format: Format = Field("standard", description="Standard Webhooks, Slack's incoming webhooks, or Alertmanager.")
-    events: EventTypes = Field(list(get_args(NoticeType)), description="The types of event to send.")
+    events: EventTypes = Field(_DEFAULT_EVENTS, description="The types of event to send.")
     description: Description = ""
     enabled: bool = Field(True, description="A disabled webhook takes no new events, and its queue waits.")
 
