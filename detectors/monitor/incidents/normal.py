@@ -1,0 +1,197 @@
+"""Works out, from an alarm, what was normal before it and which measures left that."""
+
+import math
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from detectors.monitor.incidents.gauges import BLOCK, BLOCKS, SHORTEST_BLOCK, Gauge, Measure
+from detectors.monitor.incidents.tracks import Track
+from detectors.online.alarm import Alarm
+from detectors.online.methods.categorical.labels import OTHER
+
+MOST_TRACKS = 8  # They are stored with every batch while the incident is open.
+_MOST_PHASES = 512
+_RECENT = 256  # The ticks before the change that give the usual level.
+_SHORTEST_PAST = 2 * BLOCK
+_SLACK = 2.0  # A level within so many standard deviations of the old one is as good as back,
+_LEAST_SLACK = 0.01  # and so is one within this share of the fault, for a stream with no noise.
+_SWING_SLACK = 2.0  # The factor by which a window may be calmer or livelier than any before the fault.
+_CLEAR = 8.0  # A window is long enough for the fault to stand so many standard errors from normal,
+_LONGEST_BLOCK = 50  # within reason.
+_MAD = 1.4826
+
+
+def tracks_of(alarm: Alarm, tick: int, is_price: bool) -> list[Track]:
+    """`tick` is the alarm's on the detector's clock. The first track is the one that the alarm speaks of."""
+    count = alarm.index - alarm.change_index + 1
+    if alarm.kind == "limit":
+        return [Track("limit", 0, [Gauge("level", 0.0, 0.0, 0.0, 0.0, away=1.0)])]
+    if alarm.before.shares and alarm.after.shares:
+        return [_of_share(alarm, label, count) for label in moved_labels(alarm)[:2]]
+    dimensions = (alarm.dimensions or range(len(alarm.before.mean)))[:MOST_TRACKS]
+    tracks = []
+    for dimension in dimensions:
+        track = Track("price" if is_price and past_of(alarm) is None else "value", int(dimension), origin=tick + 1)
+        kind = alarm.kind if dimension == dimensions[0] or alarm.kind == "shape" else None
+        if _from_past(track, alarm, kind, count) or _from_regimes(track, alarm, count):
+            tracks.append(track)
+    if alarm.kind == "shape":
+        tracks += _of_pairs(alarm, tracks, count)
+        return [max(tracks, key=_clarity)] if tracks else []
+    return tracks
+
+
+def past_of(alarm: Alarm) -> Any:
+    return getattr(alarm, "past", None)
+
+
+def moved_labels(alarm: Alarm) -> list[str]:
+    """The clearest first."""
+    before, after = alarm.before.shares or {}, alarm.after.shares or {}
+
+    def distance(label: str) -> float:
+        return abs(math.sqrt(after.get(label, 0.0)) - math.sqrt(before.get(label, 0.0)))
+
+    return sorted((label for label in before | after if label != OTHER), key=distance, reverse=True)
+
+
+def _of_share(alarm: Alarm, label: str, count: int) -> Track:
+    usual, now = ((regime.shares or {}).get(label, 0.0) for regime in (alarm.before, alarm.after))
+    trials = max(sum(filter(None, alarm.before.mean)), 1.0)  # In one observation.
+    noise, new_noise = (math.sqrt(max(share * (1 - share), 0.0) / trials) for share in (usual, now))
+    slack = max(_SLACK * noise / math.sqrt(BLOCK), abs(now - usual) / 5)
+    gauge = _aimed(Gauge("level", usual, noise, slack, slack), now - usual, max(noise, new_noise), count)
+    return Track("count", int(label), [gauge]) if alarm.before.mean else Track("label", label, [gauge])
+
+
+def _from_regimes(track: Track, alarm: Alarm, count: int) -> bool:
+    """For an alarm that comes with no past values."""
+    before, after, noise = (
+        side[int(track.subject)] if side else None for side in (alarm.before.mean, alarm.after.mean, alarm.before.std)
+    )
+    if before is None or after is None:
+        return False
+    track.level, noise = before, noise or 0.0
+    slack = _SLACK * noise if track.source == "value" else abs(after - before)  # A price has no level to return to.
+    track.gauges = [_aimed(Gauge("level", 0.0, noise, slack, slack), after - before, noise, count)]
+    return True
+
+
+def _from_past(track: Track, alarm: Alarm, kind: str | None, count: int) -> bool:
+    past = past_of(alarm)
+    if past is None:
+        return False
+    if past.cycle is not None and np.ptp(cycle := track.column(past.cycle)) > 0:
+        points = min(len(cycle), _MOST_PHASES)
+        kept = np.interp(np.arange(points) * len(cycle) / points, np.arange(len(cycle)), cycle - cycle.mean())
+        track.period, track.cycle = len(cycle), kept.astype("<f4").tobytes()
+    ticks = track.origin + np.arange(-len(past.values), 0)
+    values = track.column(past.values) - track.course(ticks)
+    is_before, present = np.arange(len(values)) < len(values) - count, np.isfinite(values)
+    old, new = is_before & present, ~is_before & present
+    if old.sum() < _SHORTEST_PAST or not new.any():
+        track.period, track.cycle = 0, b""
+        return False
+    track.slope = _steady_slope(ticks[old], values[old])
+    values = values - track.slope * (ticks - track.origin)
+    said = None if track.cycle or track.slope or track.partner else alarm.before.mean[int(track.subject)]
+    track.level, level, long_noise = _usual_level(values[old], said)
+    before, after = values[old] - track.level, values[new] - track.level
+    track.core, track.previous = float(np.median(np.abs(before[-_RECENT:]))), float(after[-1])
+
+    swing, steps = _usual_swing(before), np.abs(np.diff(after if len(after) > 1 else np.append(before[-1], after)))
+    shift = float(np.median(after) if len(after) < BLOCK else after.mean())
+    share = float(np.mean(np.abs(before[-_RECENT:]) <= track.core))
+    core = Gauge("core", share, 0.5, 1.0, 1.0)
+    moves: dict[Measure, tuple[Gauge, float, float]] = {
+        "level": (level, shift, long_noise),
+        "swing": (swing, steps.mean() - swing.usual, 1.2 * max(swing.noise, float(steps.std()) / 2)),
+        "core": (core, float(np.mean(np.abs(after) <= track.core)) - share, 0.5),
+    }
+    wanders = long_noise > _SLACK * level.noise or level.diffusion * BLOCK > swing.usual**2
+    if kind == "shape":
+        measure = max(moves, key=lambda name: abs(moves[name][1]) / (moves[name][2] or 1e-300))
+    elif kind is None:
+        measure = "level" if abs(shift) >= 2 * abs(moves["swing"][1]) or len(after) < BLOCK else "swing"
+    else:
+        measure = "swing" if kind == "spread" else "level"
+    # The other measure must not stray either: a sensor that sticks at its usual level has not recovered.
+    guards = [swing] if measure == "level" else [] if wanders else [level]
+    track.gauges = [_aimed(*moves[measure], len(after)), *guards]
+    return True
+
+
+def _of_pairs(alarm: Alarm, tracks: list[Track], count: int) -> list[Track]:
+    """When two dimensions cease to move together, their sum or their difference becomes livelier."""
+    pairs = []
+    for one, other in combinations(tracks[:3], 2):
+        scale = one.core / other.core if other.core else 0.0
+        for weight in (scale, -scale):
+            pair = Track("value", one.subject, origin=one.origin, partner=(int(other.subject), weight))
+            if scale and _from_past(pair, alarm, "spread", count):
+                pairs.append(pair)
+    return pairs
+
+
+def _clarity(track: Track) -> float:
+    gauge = track.gauges[0]
+    return abs(gauge.away or 0.0) / (gauge.noise or 1e-300)
+
+
+def _aimed(gauge: Gauge, move: float, noise: float, count: int) -> Gauge:
+    """`move` is the mean of `count` values. An alarm comes when chance adds to a fault, so it is taken as smaller."""
+    size = max(abs(move) - 2 * noise / math.sqrt(count), abs(move) / 2)
+    if size > 0:
+        gauge.away = math.copysign(size, move)
+        window = min(_CLEAR * noise / size, _LONGEST_BLOCK) ** 2
+        gauge.least = min(max(math.ceil(window / BLOCKS), SHORTEST_BLOCK), _LONGEST_BLOCK)
+        gauge.below, gauge.above = (max(slack, _LEAST_SLACK * size) for slack in (gauge.below, gauge.above))
+    return gauge
+
+
+def _block_means(values: np.ndarray) -> np.ndarray:
+    return values[len(values) % BLOCK :].reshape(-1, BLOCK).mean(axis=1)
+
+
+def _deviation(gaps: np.ndarray) -> float:
+    return _MAD * float(np.median(np.abs(gaps))) if len(gaps) else 0.0
+
+
+def _steady_slope(ticks: np.ndarray, values: np.ndarray) -> float:
+    """The rise with each tick, if the values have clearly kept it up; else 0."""
+    slopes = np.diff(_block_means(values)[::-4]) / np.diff(_block_means(ticks)[::-4])
+    if len(slopes) < 3:
+        return 0.0
+    slope = float(np.median(slopes))
+    usual = slopes[np.abs(slopes - slope) <= 4 * _deviation(slopes - slope)]
+    return float(usual.mean()) if abs(slope) * math.sqrt(len(slopes)) > 6 * _deviation(slopes - slope) else 0.0
+
+
+def _usual_level(values: np.ndarray, said: float | None) -> tuple[float, Gauge, float]:
+    """The level before the change, a gauge of the distance from it, and the noise as it counts in a long mean."""
+    means, recent = _block_means(values), values[-_RECENT:]
+    block_noise = _deviation(np.diff(means)) / math.sqrt(2)
+    anchor = float(np.median(means[-3:])) if said is None else said
+    # An earlier fault, or a level that has since wandered off, is not what was normal.
+    latest = means[-_RECENT // BLOCK :]
+    near = np.repeat(np.abs(latest - anchor) <= 4 * block_noise, BLOCK)
+    usual = recent[-len(near) :][near]
+    level = float(usual.mean()) if len(usual) else anchor
+    noise = float(usual.std()) if len(usual) else _deviation(np.diff(recent)) / math.sqrt(2)
+    lag = min(BLOCK, len(means) // 3)
+    gained = _deviation(means[lag:] - means[:-lag]) ** 2 - 2 * block_noise**2 if lag > 1 else 0.0
+    diffusion = gained / (lag * BLOCK) if gained > 2 * block_noise**2 else 0.0
+    slack = _SLACK * noise
+    return level, Gauge("level", 0.0, noise, slack, slack, diffusion=diffusion), max(noise, block_noise * BLOCK**0.5)
+
+
+def _usual_swing(values: np.ndarray) -> Gauge:
+    steps = np.abs(np.diff(values))
+    recent = steps[-_RECENT:]
+    recent = np.minimum(recent, np.quantile(recent, 0.98) or np.inf)
+    usual, length = float(recent.mean()), min(BLOCKS * SHORTEST_BLOCK, len(steps))
+    calmest, liveliest = np.quantile(np.convolve(steps, np.full(length, 1 / length), "valid"), (0.05, 0.9)).tolist()
+    below, above = usual - min(calmest, usual) / _SWING_SLACK, max(liveliest, usual) * _SWING_SLACK - usual
+    return Gauge("swing", usual, float(recent.std()), below, above)
