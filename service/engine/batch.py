@@ -1,25 +1,25 @@
 """A batch of observations for one stream."""
 
 import hashlib
-from dataclasses import dataclass
 from typing import Any
 
 import msgspec
 
 from service.common.problems import Problem
+from service.storage.streams.series import Series
 
 MAX_KEY_LENGTH = 255
+MOST_STREAMS = 50_000  # in one request
 
 
-@dataclass(slots=True)
-class Batch:
-    """Lists or arrays. The values are checked later, against the stream that they are for."""
+class Batch(msgspec.Struct, gc=False):
+    """The values are checked later, against the stream that they are for."""
 
-    values: Any
-    times: Any = None  # Unix microseconds; None means the server's clock
-    notify: bool = True
+    values: list[Any]
+    times: Any = None  # a list of Unix microseconds; None means the server's clock
+    series: Series | None = None  # if a collector sent it
     repeats_are_late: bool = False  # for sources that have one value for each time, and resend
-    labels: dict[str, str] | None = None  # for a stream that this batch creates
+    notify: bool = True
     key: bytes | None = None  # from `key_digest`
 
     @property

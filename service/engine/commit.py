@@ -39,7 +39,16 @@ class Commit:
         self.keys += step_keys
         self.args += args
 
-    def announce(self, kind: str, data: dict[str, Any], notify: bool = False, identifier: str | None = None) -> None:
+    def announce(
+        self,
+        kind: str,
+        data: dict[str, Any],
+        notify: bool = False,
+        identifier: str | None = None,
+        *,
+        labels: dict[str, str] | None = None,
+        despite_mute: bool = False,
+    ) -> None:
         """Puts an event in the outbox. With `notify`, webhooks get it too, unless the stream is muted."""
         stream = self.stream
         event = {
@@ -47,8 +56,8 @@ class Commit:
             "type": kind,
             "timestamp": format_time(self.now),
             "stream": stream.name,
-            "labels": stream.settings.labels,
-            "notify": notify and not stream.head.muted(self.now),
+            "labels": stream.settings.labels if labels is None else labels,
+            "notify": notify and (despite_mute or not stream.head.muted(self.now)),
             "data": data,
         }
         partition = stream.keys.partition

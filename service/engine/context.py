@@ -8,6 +8,7 @@ from service.storage import keys
 from service.storage.connection import Client
 from service.storage.rules.book import RuleBook
 from service.storage.streams.catalog import Census
+from service.storage.streams.metric_types import MetricTypes
 
 
 class Context:
@@ -17,6 +18,7 @@ class Context:
         self.rules = rules
         self.runners = Runners(settings.detector_processes)
         self.simulations = Simulations(redis)
+        self.metric_types = MetricTypes(redis)
         self.census = Census(redis, settings.max_streams)
         # Since when each partition could have stored observations. Silence before that was ours, not the sender's.
         self.listening_since = [times.now()] * keys.PARTITIONS

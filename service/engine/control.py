@@ -12,20 +12,33 @@ from service.engine.store import ANY_VERSION
 from service.engine.stream import Stream
 from service.storage import keys
 from service.storage.streams.definition import StreamSettings
-from service.storage.streams.head import Head
+from service.storage.streams.head import Head, mute_end
 
 
-async def configure(streams: Streams, name: str, settings: StreamSettings) -> None:
-    await streams.change(name, lambda commit, _: lifecycle.configure(streams.context, commit, settings))
+async def configure(streams: Streams, name: str, settings: StreamSettings, create: bool = True) -> None:
+    async def change(commit: Commit, _: object) -> None:
+        await lifecycle.configure(streams.context, commit if create else _existing(commit), settings)
+
+    await streams.change(name, change)
 
 
 async def reset(streams: Streams, name: str) -> None:
     await streams.change(name, lambda commit, _: lifecycle.restart(streams.context, _existing(commit)))
 
 
-async def mute(streams: Streams, name: str, until: int | None) -> None:
+async def mute(streams: Streams, name: str, until: int | None, start: int | None = None) -> None:
+    """A mute that starts later replaces the one that was planned, not the one that is running. None lifts both."""
+
     async def change(commit: Commit, _: object) -> None:
-        _existing(commit).stream.head.muted_until = until
+        head = _existing(commit).stream.head
+        if head.planned_mute and head.planned_mute[0] <= commit.now:
+            head.muted_until, head.planned_mute = mute_end(head.muted_until, head.planned_mute, commit.now), None
+        if until is None:
+            head.muted_until = head.planned_mute = None
+        elif start is not None and start > commit.now:
+            head.planned_mute = start, until
+        else:
+            head.muted_until = until
         commit.changed = True
 
     await streams.change(name, change)

@@ -10,6 +10,7 @@ from service.engine.context import Context
 from service.engine.raising import raise_alarm, trim_alarms
 from service.storage.streams.history import read_rows
 from service.storage.streams.rows import Rows, extend_lineage
+from service.storage.streams.series import title
 
 
 @dataclass(slots=True)
@@ -26,7 +27,8 @@ async def examine(
     stream = commit.stream
     head, detection, start = stream.head, stream.detection, stream.position
     assert detection is not None
-    found, head.ledger = await detection.observe(stream.name, stream.settings, values, times, head.ledger)
+    name = title(stream.name, stream.settings.labels)
+    found, head.ledger = await detection.observe(name, stream.settings, values, times, head.ledger)
     head.reading = detection.reading
     stream.position += len(times)
     stream.lineage = head.lineage = extend_lineage(head.lineage, values)

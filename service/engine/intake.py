@@ -7,7 +7,6 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from detectors.checks import parse
 from detectors.errors import InputError
 from service.common.problems import Problem
 from service.common.times import now
@@ -17,9 +16,9 @@ from service.engine.commit import Commit, Reply
 from service.engine.context import Context
 from service.engine.examine import Examined, examine
 from service.engine.values import admit, as_input, width_of
-from service.storage.streams.definition import StreamSettings
 from service.storage.streams.head import Damaged, Head, State
 from service.storage.streams.rows import Rows
+from service.storage.streams.series import Series
 
 _LARGE = 20_000  # values, from which checking and converting them would hold up other requests
 _LONGEST_BATCH_SECONDS = 120
@@ -51,6 +50,10 @@ _decode_reply = msgspec.msgpack.Decoder(
 async def take_in(context: Context, batches: list[Batch], commit: Commit, known: dict[bytes, Reply]) -> list[Outcome]:
     """`known` holds earlier replies by idempotency key. A stream with no observations takes only the first batch."""
     stream = commit.stream
+    if (series := batches[0].series) and str in map(type, batches[0].values):
+        settings = stream.settings if stream.exists else (await context.rules.current()).settings_for(series)
+        if settings.detector["method"] != "categorical":
+            return [IngestResult(stream.name, 0, 0, 0, 0, "warming_up", [])]
     if not stream.exists or not stream.head.next_index:
         batches = batches[:1]
         await _fit_to_first(context, commit, batches[0])
@@ -106,9 +109,9 @@ async def _fit_to_first(context: Context, commit: Commit, batch: Batch) -> None:
     """The first values decide the dimensions, unless the settings do."""
     stream = commit.stream
     if not stream.exists:
-        settings = await context.rules.settings_for(stream.name)
-        if batch.labels:
-            settings.labels = parse(StreamSettings, {"labels": batch.labels}).labels | settings.labels
+        series = batch.series or Series(stream.name, {})
+        settings = (await context.rules.current()).settings_for(series)
+        settings.labels = series.labels | settings.labels
         await lifecycle.create(context, commit, settings, settings.width or width_of(batch.values))
     elif stream.settings.width is None and (width := width_of(batch.values)) != stream.head.dimensions:
         stream.head.dimensions = width

@@ -28,7 +28,7 @@ async def create(context: Context, commit: Commit, settings: StreamSettings, dim
 
 async def configure(context: Context, commit: Commit, given: StreamSettings) -> None:
     stream = commit.stream
-    old = stream.settings if stream.exists else await context.rules.settings_for(stream.name)
+    old = stream.settings if stream.exists else await context.rules.settings_for(stream.name, given.labels)
     new = old.overlaid(given)
     dimensions = new.width or (stream.head.dimensions if stream.exists else 1)
     if new.dimension_names and len(new.dimension_names) != dimensions:

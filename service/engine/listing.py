@@ -11,7 +11,8 @@ def write_entry(commit: Commit) -> None:
     stream = commit.stream
     head, settings = stream.head, stream.settings
     alarm_time = head.ledger.last_notable_time if head.open_alarm else None
-    entry = Entry(head.state, settings.labels, alarm_time, head.muted_until, settings.silent_after is not None)
+    watched = settings.silent_after is not None
+    entry = Entry(head.state, settings.labels, alarm_time, head.muted_until, watched, head.planned_mute)
     remove_entry(commit)
     # Names hold no control characters, so members sort by name.
     commit.add(

@@ -12,8 +12,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from detectors.errors import InputError
 from service.common import times
 from service.common.names import check_name
@@ -90,7 +88,7 @@ class Streams:
             wave = names[first : first + _STREAMS_AT_ONCE]
             for name in wave:
                 try:
-                    outcomes[name] = self.ingest(check_name(name), _with_lists(batches[name]))
+                    outcomes[name] = self.ingest(check_name(name), batches[name])
                 except Problem as problem:
                     outcomes[name] = problem
             for name in wave:
@@ -196,11 +194,6 @@ def _next_jobs(queue: _Queue) -> list[_Job]:
         jobs.append(queue.popleft())
         room -= jobs[-1].size
     return jobs
-
-
-def _with_lists(batch: Batch) -> Batch:
-    arrays = {name: part for name in ("values", "times") if isinstance(part := getattr(batch, name), np.ndarray)}
-    return replace(batch, **{name: array.tolist() for name, array in arrays.items()}) if arrays else batch
 
 
 def _explained(error: Exception, name: str) -> Problem:

@@ -119,4 +119,4 @@ def _count(commit: Commit) -> None:
 def _listed(stream: Stream) -> tuple[Any, ...]:
     """The part of a stream's entry in the catalog that comes from its head."""
     head = stream.head
-    return head.state, head.open_alarm, head.muted_until
+    return head.state, head.open_alarm, head.muted_until, head.planned_mute

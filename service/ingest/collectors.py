@@ -12,10 +12,9 @@ from fastapi import APIRouter, Query, Request, Response
 
 from service.common.problems import MEDIA_TYPE, Problem
 from service.common.times import now
-from service.engine.batch import Batch
 from service.ingest.line_protocol import parse_lines
 from service.ingest.remote_write import parse_write_request
-from service.ingest.samples import Samples
+from service.ingest.samples import Samples, store
 
 router = APIRouter(tags=["integrations"])
 
@@ -25,6 +24,11 @@ _INFLUX_HEADERS = {"X-Influxdb-Version": "2.0.0", "X-Influxdb-Build": "driftwire
 Precision = Annotated[
     Literal["ns", "us", "ms", "s", "n", "u", "m", "h", ""], Query(description="The unit of the timestamps.")
 ]
+Precision3 = Annotated[
+    Literal["auto", "nanosecond", "microsecond", "millisecond", "second", "ns", "us", "ms", "s"],
+    Query(description="The unit of the timestamps."),
+]
+_PRECISIONS_3 = {"nanosecond": "ns", "microsecond": "us", "millisecond": "ms", "second": "s"}
 
 
 def _body(media_type: str, schema: dict[str, Any]) -> dict[str, Any]:
@@ -41,8 +45,18 @@ async def write_lines(request: Request, precision: Precision = "ns") -> Response
 
     If some lines are bad the answer is 400, and the others have been stored. The bucket or database is ignored.
     """
+    return await _write_lines(request, precision or "ns")
+
+
+@router.post("/api/v3/write_lp", status_code=204, openapi_extra=_LINES, summary="Write line protocol (InfluxDB 3)")
+async def write_lines_3(request: Request, precision: Precision3 = "auto") -> Response:
+    """As `/api/v2/write`. With `auto`, a timestamp's unit is told by its size."""
+    return await _write_lines(request, _PRECISIONS_3.get(precision, precision))
+
+
+async def _write_lines(request: Request, precision: str) -> Response:
     try:
-        await _ingest(request, partial(parse_lines, precision=precision or "ns"))
+        await _ingest(request, partial(parse_lines, precision=precision))
     except Problem as problem:
         return _influx_error(problem)
     return Response(status_code=204, headers=_INFLUX_HEADERS)
@@ -83,26 +97,20 @@ async def _ingest(request: Request, parse: Callable[[bytes, Samples], None]) -> 
     samples = Samples(now(), state.settings.max_batch_length)
     body = await request.body()
 
-    def read() -> dict[str, Batch]:
+    def read() -> None:
         parse(body, samples)
-        return samples.batches()
+        samples.batches()
 
-    for name, result in (await state.streams.ingest_many(await asyncio.to_thread(read))).items():
-        if not isinstance(result, Problem):
-            continue
-        if result.status == 429 or result.status >= 500:
-            raise Problem(503, result.detail, headers=result.headers)
-        samples.refuse(f"{name}: {result.detail.rstrip('.')}")
+    await asyncio.to_thread(read)
+    await store(state.streams, samples)
     if samples.fault_count:
-        more = samples.fault_count - len(samples.faults)
-        causes = "; ".join([*samples.faults, *([f"and {more:,} more"] if more else [])])
-        raise Problem(400, f"partial write: {causes}. Everything else was stored.", "body")
+        raise Problem(400, f"partial write: {samples.causes()}. Everything else was stored.", "body")
 
 
 def _influx_error(problem: Problem) -> Response:
     """A problem document that also has the members which the clients of InfluxDB 1 and 2 show."""
     document = problem.document() | {
-        "code": _INFLUX_CODES[problem.status],
+        "code": _INFLUX_CODES.get(problem.status, "invalid"),
         "message": problem.detail,
         "error": problem.detail,
     }

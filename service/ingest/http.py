@@ -10,7 +10,7 @@ from detectors.monitor.durations import seconds
 from service.common.names import StreamName
 from service.common.problems import Problem
 from service.common.responses import json_response
-from service.engine.batch import Batch, key_digest
+from service.engine.batch import MOST_STREAMS, Batch, key_digest
 from service.engine.intake import IngestResult, Outcome
 from service.engine.queue import Streams
 from service.ingest.json_batch import parse_batch, parse_json
@@ -21,7 +21,6 @@ router = APIRouter(tags=["Ingest"])
 
 OBSERVATIONS_PATH = "/v1/streams/{name}/observations"
 LARGE_BODY = 128 * 1024
-_MOST_STREAMS = 50_000
 _KEY = "Idempotency-Key"
 
 IdempotencyKey = Annotated[
@@ -95,8 +94,8 @@ def _parse_many(body: bytes) -> dict[str, Batch | Problem]:
         )
     if type(notify := document.get("notify", True)) is not bool:
         raise Problem(422, "notify should be true or false.", "notify")
-    if len(document["streams"]) > _MOST_STREAMS:
-        raise Problem(413, f"A request has at most {_MOST_STREAMS:,} streams.", "streams")
+    if len(document["streams"]) > MOST_STREAMS:
+        raise Problem(413, f"A request has at most {MOST_STREAMS:,} streams.", "streams")
     return {_encodable(name): _parse_one(part, notify) for name, part in document["streams"].items()}
 
 

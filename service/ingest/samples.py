@@ -1,52 +1,36 @@
-"""What both protocols have in common: samples of labelled series, which become batches for streams."""
+"""What the collectors' protocols have in common: samples of labelled series, which become batches for streams."""
 
-import hashlib
-import re
-from dataclasses import dataclass, field
+from typing import Generic, TypeVar
 
-from service.common.names import MAX_NAME_LENGTH
 from service.common.problems import Problem
 from service.common.times import DAY, EARLIEST
-from service.engine.batch import Batch
-from service.storage.streams.definition import MAX_LABELS
+from service.engine.batch import MOST_STREAMS, Batch
+from service.engine.queue import Streams
+from service.storage.streams.head import Damaged
+from service.storage.streams.series import LabelSet, MetricType, Series, escape_name
 
-_ESCAPED = re.compile('[\\\\"\x00-\x1f\x7f-\x9f\u2028\u2029]')
-_ESCAPED_IN_NAMES = re.compile("[\\\\={\x00-\x1f\x7f-\x9f\u2028\u2029]")
+__all__ = ["KnownSeries", "LabelSet", "Samples", "Series", "escape_name", "store"]
+
+Text = TypeVar("Text")
+Parsed = TypeVar("Parsed")
+
 _SHOWN_FAULTS = 3
+_MOST_LABEL_BYTES = 64 * 2**20  # Each field of a line is a stream with all its tags, so a small body can hold far more.
+_KNOWN_BYTES = 256 * 2**20
+_BYTES_OF_A_SERIES = 500
 
 
-def escape_name(text: str) -> str:
-    return _ESCAPED_IN_NAMES.sub(_escape, text)
+class KnownSeries(dict[Text, Parsed], Generic[Text, Parsed]):
+    """Series by the text that spells them. Every scrape brings the same ones, and parsing them is most of the work."""
 
+    _bytes = 0
 
-def _escape(found: re.Match[str]) -> str:
-    return "\\" + found[0] if found[0].isprintable() else ascii(found[0])[1:-1]
-
-
-class LabelSet:
-    """A series' labels, as a stream keeps them and as they end its name: `{host="a",rack="7"}`."""
-
-    def __init__(self, labels: dict[str, str]) -> None:
-        pairs = sorted(labels.items())
-        spelled = ",".join(f'{escape_name(key)}="{_ESCAPED.sub(_escape, value)}"' for key, value in pairs)
-        self.labels = {key[:200]: value[:1000] for key, value in pairs[:MAX_LABELS] if key}
-        suffix = f"{{{spelled}}}" if pairs else ""
-        self._suffix = suffix[: MAX_NAME_LENGTH + 1]
-        self._digest = hashlib.sha256(suffix.encode()).digest()
-
-    def stream_name(self, metric: str) -> str:
-        """Two series never share a name. One that is too long is cut, and ends in a hash of the whole."""
-        name = metric + self._suffix
-        if len(name) <= MAX_NAME_LENGTH:
-            return name
-        return f"{name[: MAX_NAME_LENGTH - 17]}~{hashlib.sha256(self._digest + metric.encode()).hexdigest()[:16]}"
-
-
-@dataclass(slots=True)
-class _Series:
-    labels: dict[str, str]
-    by_time: dict[int, float | None] = field(default_factory=dict)
-    untimed: list[float | None] = field(default_factory=list)
+    def make_room(self, length: int) -> None:
+        """For one more series, of so many characters. They are held as text, as a name and as labels."""
+        self._bytes += _BYTES_OF_A_SERIES + 4 * length
+        if self._bytes > _KNOWN_BYTES:
+            self.clear()
+            self._bytes = 0
 
 
 class Samples:
@@ -55,31 +39,43 @@ class Samples:
     def __init__(self, now: int, most: int) -> None:
         self.faults: list[str] = []
         self.fault_count = 0
+        self.types: dict[str, MetricType] = {}  # by metric, from metadata that came apart from the series
         self._now = now
         self._most = most
         self._count = 0
-        self._series: dict[str, _Series] = {}
+        self._label_bytes = 0
+        self._batches: dict[str, Batch] = {}
+        self._untidy: set[str] = set()
 
-    def add(self, name: str, labels: dict[str, str], time: int | None, value: float | None) -> None:
-        self.count(1)
-        if (series := self._series.get(name)) is None:
-            series = self._series[name] = _Series(labels)
-        if time is None:
-            series.untimed.append(value)
+    def add(self, series: Series, time: int | None, value: float | str | None) -> None:
+        """None is a missing value. Text is kept only by a stream that takes labels."""
+        self._count += 1
+        if (batch := self._batches.get(name := series.name)) is None:
+            self._batches[name] = Batch([value], [time], series, True)
+            self._label_bytes += len(series.spelled_labels)
+            if time is None:
+                self._untidy.add(name)
         else:
-            series.by_time[time] = value
+            batch.values.append(value)
+            batch.times.append(time)
+            self._untidy.add(name)
+        if self._count > self._most or len(self._batches) > MOST_STREAMS or self._label_bytes > _MOST_LABEL_BYTES:
+            raise self._too_large()
 
     def count(self, number: int) -> None:
         """Bounds the work of a request, so whatever is skipped or refused counts too."""
         self._count += number
         if self._count > self._most:
-            limit = f"{self._most:,} samples (DRIFTWIRE_MAX_BATCH_LENGTH)"
-            raise Problem(413, f"The request holds more than {limit}. Send it in parts.", "body")
+            raise self._too_large()
 
     def refuse(self, cause: str) -> None:
         self.fault_count += 1
         if len(self.faults) < _SHOWN_FAULTS:
             self.faults.append(cause)
+
+    def causes(self) -> str:
+        more = self.fault_count - len(self.faults)
+        return "; ".join([*self.faults, *([f"and {more:,} more"] if more else [])])
 
     def time_fault(self, time: int) -> str | None:
         """A stream refuses a whole batch for such a time; here it must cost one sample only."""
@@ -88,12 +84,42 @@ class Samples:
         return "the time is before the year 1" if time < EARLIEST else None
 
     def batches(self) -> dict[str, Batch]:
-        return {name: self._batch(series) for name, series in self._series.items()}
+        while self._untidy:
+            self._tidy(self._batches[self._untidy.pop()])
+        return self._batches
 
-    def _batch(self, series: _Series) -> Batch:
-        if not series.by_time:
-            return Batch(series.untimed, labels=series.labels)
-        by_time = series.by_time | dict(enumerate(series.untimed, self._now))
-        times = sorted(by_time)
-        # A series has one value for each time, so a batch that is sent again, however it is cut, counts once.
-        return Batch([by_time[time] for time in times], times, repeats_are_late=True, labels=series.labels)
+    def _tidy(self, batch: Batch) -> None:
+        """A series has one value for each time, so a batch that is sent again, however it is cut, counts once."""
+        by_time = dict(zip(batch.times, batch.values, strict=True))
+        if None in by_time:
+            del by_time[None]
+            if not by_time:
+                batch.times, batch.repeats_are_late = None, False
+                return
+            untimed = (value for time, value in zip(batch.times, batch.values, strict=True) if time is None)
+            by_time |= enumerate(untimed, self._now)
+        batch.times = sorted(by_time)
+        batch.values = [by_time[time] for time in batch.times]
+
+    def _too_large(self) -> Problem:
+        if self._count > self._most:
+            limit = f"{self._most:,} samples (DRIFTWIRE_MAX_BATCH_LENGTH)"
+        elif len(self._batches) > MOST_STREAMS:
+            limit = f"{MOST_STREAMS:,} series"
+        else:
+            limit = f"{_MOST_LABEL_BYTES // 2**20} MiB of labels, counted once for each series"
+        return Problem(413, f"The request holds more than {limit}. Send it in parts.", "body")
+
+
+async def store(streams: Streams, samples: Samples) -> None:
+    """Raises a 503 if the sender should keep the samples and send them again. Other refusals join their faults."""
+    if samples.types:
+        await streams.context.metric_types.note(samples.types)
+    for name, outcome in (await streams.ingest_many(samples.batches())).items():
+        if not isinstance(outcome, Problem):
+            continue
+        if outcome.status >= 500:
+            raise Problem(503, outcome.detail, headers=outcome.headers)
+        if isinstance(outcome, Damaged):
+            raise Problem(503, f"{name}: {outcome.detail}", headers={"Retry-After": "10"})
+        samples.refuse(f"{name}: {outcome.detail.rstrip('.')}")

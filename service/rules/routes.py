@@ -48,10 +48,11 @@ async def list_rules(
 async def add_rule(request: Request, settings: RuleSettings) -> Response:
     """Streams created from now on get these settings; existing ones keep theirs.
 
-    Every rule that matches applies, the one with the longest pattern last. The id follows from the pattern, so posting
-    the same pattern again replaces the rule.
+    Every rule that matches applies, the one with the longest patterns last. The id follows from the patterns, so
+    posting the same ones again replaces the rule.
     """
-    response = await _store(request, f"rule_{hashlib.sha256(settings.streams.encode()).hexdigest()[:16]}", settings)
+    patterns = "\0".join([settings.streams, *map("=".join, sorted(settings.match_labels.items()))])
+    response = await _store(request, f"rule_{hashlib.sha256(patterns.encode()).hexdigest()[:16]}", settings)
     response.status_code = 201
     return response
 

@@ -10,6 +10,7 @@ PREFIX = "driftwire:"
 PARTITIONS = 64
 OUTBOX_CHANNEL = f"{PREFIX}outbox"
 RULES = f"{PREFIX}rules"
+METRIC_TYPES = f"{PREFIX}metric-types"
 EXPIRY = f"{PREFIX}expiry"  # the `expire_after` setting that the streams' timers were set under
 
 

@@ -3,15 +3,19 @@
 from datetime import datetime
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt, StrictStr
 
-from detectors.monitor.durations import Duration
+from detectors.monitor.durations import Duration, microseconds
 from service.alarms.models import ALARM_EXAMPLE, Alarm
+from service.common.problems import Problem
+from service.common.times import parse_time
 from service.engine.values import MAX_DIMENSIONS, MAX_LABEL_LENGTH
 from service.storage.streams.definition import StreamSettings
 from service.storage.streams.head import State
 
 Value = float | str | list[float | None] | None
+
+_FURTHEST_MUTE = "73200d"
 
 
 def with_example(example: dict[str, Any]) -> ConfigDict:
@@ -39,11 +43,17 @@ STATUS_EXAMPLE: dict[str, Any] = {
     "alarm_count": 1,
     "suppressed_count": 0,
     "muted_until": None,
+    "mute_planned": None,
     "problem": None,
     "detector": {"method": "auto", "arl": 100_000},
     "dimensions": 1,
     "labels": {"site": "north"},
 }
+
+
+class Span(BaseModel):
+    start: datetime
+    end: datetime
 
 
 class StreamStatus(StreamSettings):
@@ -71,6 +81,7 @@ class StreamStatus(StreamSettings):
     alarm_count: int
     suppressed_count: int = Field(description="Alarms left out by `direction`, `min_change` or `cooldown`.")
     muted_until: datetime | None
+    mute_planned: Span | None = Field(description="A mute that has yet to start.")
     problem: str | None = Field(description="Why the stream cannot take observations, if its state is damaged.")
     sparkline: list[float | str | None] | None = Field(
         None, description="The newest labels or values (of dimension 0), if asked."
@@ -138,6 +149,18 @@ class Mute(BaseModel):
     model_config = with_example({"duration": "2h"})
 
     duration: Duration
+    start: StrictStr | StrictInt | StrictFloat | None = Field(
+        None, description="RFC 3339 or Unix time at which the duration begins. By default now."
+    )
+
+    def span(self, now: int) -> tuple[int | None, int]:
+        start = None if self.start is None else parse_time(self.start, "start")
+        end = (now if start is None else start) + microseconds(self.duration)
+        if end <= now:
+            raise Problem(422, "This mute would be over already.", "start")
+        if end > now + microseconds(_FURTHEST_MUTE):
+            raise Problem(422, "A mute must end within 200 years.", "start")
+        return start, end
 
 
 # Batches are parsed by hand, for speed and for errors that name a position. These schemas describe what is taken.

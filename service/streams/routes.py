@@ -7,7 +7,6 @@ from typing import Annotated
 
 from fastapi import APIRouter, Body, FastAPI, Query, Request, Response
 
-from detectors.monitor.durations import microseconds
 from service.common import times
 from service.common.names import StreamName, not_found
 from service.common.patterns import LabelFilter
@@ -66,7 +65,10 @@ async def get_stream(request: Request, name: StreamName) -> Response:
 
 @_routes.put("/{name}", summary="Create a stream or change its settings", response_model=StreamStatus)
 async def put_stream(request: Request, name: StreamName, settings: Annotated[StreamSettings, Body()]) -> Response:
-    """The same body again changes nothing. Another detector restarts detection and keeps the history."""
+    """The same body again changes nothing. Another detector restarts detection and keeps the history.
+
+    A `*` is part of the name: to change many streams, use `PATCH /v1/streams?match=`.
+    """
     await control.configure(request.app.state.streams, name, settings)
     return await _status(request, name)
 
@@ -86,7 +88,8 @@ async def reset_stream(request: Request, name: StreamName) -> Response:
 @_routes.post("/{name}/mute", summary="Mute a stream for a time", response_model=StreamStatus)
 async def mute_stream(request: Request, name: StreamName, mute: Mute) -> Response:
     """Its alarms are still stored and shown, but no webhook gets them."""
-    await control.mute(request.app.state.streams, name, times.now() + microseconds(mute.duration))
+    start, end = mute.span(times.now())
+    await control.mute(request.app.state.streams, name, end, start)
     return await _status(request, name)
 
 

@@ -17,7 +17,7 @@ from service.storage.connection import Client
 from service.storage.scripts import GroupedScript, PartFailed
 from service.storage.streams import catalog
 from service.storage.streams.definition import StreamSettings
-from service.storage.streams.head import Damaged, Head, State, decode_head
+from service.storage.streams.head import Damaged, Head, State, decode_head, mute_end
 from service.storage.streams.history import decode_settings
 from service.storage.streams.lua import lua
 from service.storage.streams.rows import kind_of, last_values
@@ -93,7 +93,7 @@ class StatusReader:
 
 
 def _place_by_trouble(name: str, entry: catalog.Entry, now: int) -> _Place:
-    if entry.muted_until is None or entry.muted_until <= now:
+    if mute_end(entry.muted_until, entry.planned_mute, now) is None:
         if entry.state == "silent" and entry.watched_for_silence:
             return _ALARMING, -(2**62), name
         if entry.open_alarm_time is not None:
@@ -111,7 +111,8 @@ def _place_in(cursor: str | None) -> _Place | None:
 
 
 def _document(name: str, head: Head, settings: StreamSettings, problem: str | None) -> dict[str, Any]:
-    reading = head.reading
+    reading, now = head.reading, times.now()
+    start, end = head.planned_mute or (0, 0)
     # While the threshold is pending the detector has seen nothing, but what is stored will count.
     waiting = head.next_index - head.snapshot_index if reading.pending else 0
     return {
@@ -134,7 +135,8 @@ def _document(name: str, head: Head, settings: StreamSettings, problem: str | No
         "open_alarm": head.open_alarm,
         "alarm_count": head.alarm_count,
         "suppressed_count": head.ledger.suppressed_count,
-        "muted_until": optional_time(head.muted_until if head.muted(times.now()) else None),
+        "muted_until": optional_time(mute_end(head.muted_until, head.planned_mute, now)),
+        "mute_planned": {"start": optional_time(start), "end": optional_time(end)} if start > now else None,
         "problem": problem,
         **settings.model_dump(),
         "dimensions": head.dimensions,

@@ -1,12 +1,12 @@
 """Keeps the rules in Redis, and works out a new stream's settings from them."""
 
 import logging
+from collections.abc import Iterable
 from typing import Any
 
 import msgspec
 from pydantic import ValidationError
 
-from service.common.patterns import matches
 from service.common.problems import Problem, TooNew, invalid
 from service.settings.config_file import ConfigError
 from service.settings.storage import StorageSettings
@@ -16,6 +16,7 @@ from service.storage.grouping import Grouper
 from service.storage.rules.rule import Rule
 from service.storage.scripts import Script
 from service.storage.streams.definition import StreamSettings
+from service.storage.streams.series import Series, series_of
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +52,7 @@ class RuleBook:
         self._from_file = {rule.id: rule for rule in from_file}
         self._decoded: dict[bytes, Rule | None] = {}
         # Every new stream reads the rules afresh, so that one made on any replica holds at once.
-        self._reading = Grouper(self._settings_for_each)
+        self._reading = Grouper(self._read_for)
 
     async def all(self) -> dict[str, Rule]:
         stored = await self._redis.hvals(keys.RULES)
@@ -68,16 +69,34 @@ class RuleBook:
         self._refuse_if_from_file(identifier)
         return bool(await _DELETE.run(self._redis, [keys.RULES], [identifier], self._settings))
 
-    async def settings_for(self, name: str) -> StreamSettings:
-        return await self._reading.submit(name)
+    async def current(self) -> "Layers":
+        return await self._reading.submit(None)
 
-    async def _settings_for_each(self, names: list[str]) -> list[StreamSettings]:
-        rules = sorted((await self.all()).values(), key=lambda rule: (len(rule.streams.replace("*", "")), rule.id))
-        return [_layered([rule for rule in rules if matches(rule.streams, name)]) for name in names]
+    async def settings_for(self, name: str, labels: dict[str, str] | None = None) -> StreamSettings:
+        """What the rules say of a stream, which may exist with these labels."""
+        return (await self.current()).settings_for(series_of(name, labels or {}))
+
+    async def _read_for(self, readers: list[None]) -> list["Layers"]:
+        return [Layers((await self.all()).values())] * len(readers)
 
     def _refuse_if_from_file(self, identifier: str) -> None:
         if identifier in self._from_file:
             raise Problem(409, "This rule comes from the configuration file. Change it there, and restart.", "id")
+
+
+class Layers:
+    """The rules at one moment."""
+
+    def __init__(self, rules: Iterable[Rule]) -> None:
+        self._rules = sorted(rules, key=lambda rule: (rule.precision, rule.id))
+        self._layered: dict[tuple[str, ...], StreamSettings] = {}
+
+    def settings_for(self, series: Series) -> StreamSettings:
+        """A copy of the caller's own."""
+        rules = [rule for rule in self._rules if rule.applies_to(series)]
+        if (ids := tuple(rule.id for rule in rules)) not in self._layered:
+            self._layered[ids] = _layered(rules)
+        return self._layered[ids].model_copy()
 
 
 def _layered(rules: list[Rule]) -> StreamSettings:

@@ -4,7 +4,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import ConfigDict, Field, StringConstraints, model_validator
 
-from service.storage.streams.definition import StreamSettings
+from service.common.patterns import matches
+from service.storage.streams.definition import Labels, StreamSettings
+from service.storage.streams.series import Series
 
 ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
 
@@ -22,12 +24,27 @@ class RuleSettings(StreamSettings):
     model_config = ConfigDict(json_schema_extra={"examples": [RULE_EXAMPLE]})
 
     streams: str = Field(min_length=1, max_length=200, description="A name in which `*` stands for any text.")
+    match_labels: Labels = Field(
+        {}, description="Labels that a series must have too, each with a pattern for its value."
+    )
 
     @model_validator(mode="after")
     def _names_fit(self) -> Self:
         if self.dimension_names and len(self.dimension_names) != self.width:
             raise ValueError(f"dimension_names should have a name for each of the {self.width} dimensions")
         return self
+
+    @property
+    def precision(self) -> int:
+        """Of the rules that match, the most precise has the last word."""
+        texts = self.streams, *self.match_labels, *self.match_labels.values()
+        return sum(len(text.replace("*", "")) for text in texts)
+
+    def applies_to(self, series: Series) -> bool:
+        labels = series.labels
+        return (matches(self.streams, series.name) or matches(self.streams, series.whole_name)) and all(
+            key in labels and matches(pattern, labels[key]) for key, pattern in self.match_labels.items()
+        )
 
     def given(self) -> dict[str, Any]:
         """Only these fields are passed on, so that rules can be layered."""

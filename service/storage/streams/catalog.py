@@ -22,6 +22,7 @@ class Entry(msgspec.Struct, array_like=True, gc=False):
     open_alarm_time: int | None
     muted_until: int | None
     watched_for_silence: bool
+    planned_mute: tuple[int, int] | None = None
 
 
 _decode = msgspec.json.Decoder(Entry).decode

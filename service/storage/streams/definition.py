@@ -35,7 +35,7 @@ DurationOrNever = Annotated[
     PlainValidator(_duration_or_never),
     WithJsonSchema({"anyOf": [*DURATION_SCHEMA["anyOf"], {"const": "never"}], "examples": ["10m"]}),
 ]
-_Labels = Annotated[dict[Name, Annotated[str, StringConstraints(max_length=1000)]], AfterValidator(_check_labels)]
+Labels = Annotated[dict[Name, Annotated[str, StringConstraints(max_length=1000)]], AfterValidator(_check_labels)]
 
 
 class StreamSettings(MonitorSettings):
@@ -55,7 +55,7 @@ class StreamSettings(MonitorSettings):
         },
     )
 
-    labels: _Labels = Field(
+    labels: Labels = Field(
         {}, json_schema_extra={"maxProperties": MAX_LABELS}, description="For filtering streams, alarms and webhooks."
     )
     silent_after: DurationOrNever | None = Field(

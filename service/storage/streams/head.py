@@ -50,6 +50,7 @@ class Head(Struct, array_like=True):
     open_alarm: str | None = None  # the id of the last alarm that was not routine, until it is acknowledged
     open_alarm_number: int = 0  # `alarm_count` when it was raised
     unannounced: list[tuple[int, int]] = []  # ranges sent with "notify": false while the threshold was pending
+    planned_mute: tuple[int, int] | None = None  # its start and end
 
     @property
     def state(self) -> State:
@@ -58,7 +59,15 @@ class Head(Struct, array_like=True):
         return "warming_up" if self.reading.warmup_remaining or self.reading.pending else "watching"
 
     def muted(self, now: int) -> bool:
-        return self.muted_until is not None and self.muted_until > now
+        return mute_end(self.muted_until, self.planned_mute, now) is not None
+
+
+def mute_end(until: int | None, planned: tuple[int, int] | None, now: int) -> int | None:
+    """Of the mute that is running, if one is."""
+    end = max(now, until or 0)
+    if planned and planned[0] <= end:
+        end = max(end, planned[1])
+    return end if end > now else None
 
 
 _encode = msgspec.msgpack.Encoder().encode

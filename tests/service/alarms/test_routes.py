@@ -1,9 +1,12 @@
+import time
+
 import pytest
 
 from service.alarms.models import AlarmPage
 from tests.support.events import follow
 from tests.support.receiver import Receiver
 from tests.support.series import levels, ok, path, send, status, stored_alarms
+from tests.support.waiting import eventually
 from tests.support.webhooks import Hook
 
 STEP = levels(0, 5)
@@ -80,3 +83,19 @@ def test_loaded_history_and_muted_streams_store_alarms_and_tell_no_one(api):
         assert receiver.ids() == [told["id"]]
         assert receiver.requests[0].json["data"] == told
     assert len(stored_alarms(api, "told")) == 3
+
+
+def test_a_mute_can_be_planned_beside_one_that_is_running(api):
+    send(api, "planned", [1])
+    later = {"start": "2100-01-01T00:00:00Z", "duration": "2h"}
+    span = {"start": "2100-01-01T00:00:00Z", "end": "2100-01-01T02:00:00Z"}
+    planned = ok(api.post(path("planned", "mute"), json=later))
+    assert (planned["muted_until"], planned["mute_planned"]) == (None, span)
+    until = ok(api.post(path("planned", "mute"), json={"duration": "1h"}))["muted_until"]
+    both = ok(api.post(path("planned", "mute"), json=later))
+    assert (both["muted_until"], both["mute_planned"]) == (until, span)
+    assert ok(api.delete(path("planned", "mute")))["mute_planned"] is None
+
+    ok(api.post(path("planned", "mute"), json={"start": time.time() + 0.3, "duration": "1h"}))
+    eventually(lambda: status(api, "planned")["muted_until"])
+    assert ok(api.post(path("planned", "mute"), json={"start": 0, "duration": "1h"}), 422)["field"] == "start"

@@ -3,12 +3,12 @@ import json
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np
 import pytest
 
 import detectors
 from service.engine.batch import Batch
 from service.ingest.models import Ingested, IngestedMany
+from service.storage.streams.series import Series
 from tests.support.series import essence, history, levels, library_alarms, noise, ok, path, send, status, stored_alarms
 
 STEP = levels(0, 5)
@@ -273,9 +273,8 @@ def test_many_streams_under_one_key(api):
 
 def test_sources_with_one_value_for_each_time_can_resend(server):
     def write(count):
-        batch = Batch(
-            np.arange(count, dtype=float), np.arange(count) + START * 10**6, repeats_are_late=True, labels={"a": "b"}
-        )
+        times = [START * 10**6 + step for step in range(count)]
+        batch = Batch([1.0] * count, times, Series("resent", {"a": "b"}), repeats_are_late=True)
         return server.run(server.app.state.streams.ingest_many({"resent": batch}))["resent"]
 
     assert (write(3).accepted, write(3).late, write(5).accepted) == (3, 3, 2)

@@ -80,3 +80,34 @@ def test_limits_and_an_outage_get_the_answers_on_which_telegraf_keeps_its_batch(
     redis_server.kill()
     reply = api.post("/write", content="m v=1")
     assert (reply.status_code, "Retry-After" in reply.headers) == (503, True)
+
+
+@pytest.mark.parametrize(
+    ("query", "stamp"), [("", START), ("", START * 10**9), ("&precision=millisecond", START * 1000)]
+)
+def test_what_telegraf_sends_to_influxdb_3(api, query, stamp):
+    assert api.post(f"/api/v3/write_lp?db=telegraf{query}", content=f"three f{stamp}=1 {stamp}").status_code == 204
+    assert history(api, f"three.f{stamp}")["times"] == ["2023-11-14T22:13:20Z"]
+
+
+def test_text_is_kept_under_a_categorical_rule_and_skipped_elsewhere(api):
+    api.put("/v1/rules/states", json={"streams": "door.state*", "detector": {"method": "categorical"}})
+    for line in ('door state="open",note="x",n=1', r'door state="\"shut\"",note="y",n="none"'):
+        assert api.post("/write", content=line).status_code == 204
+    assert (history(api, "door.state")["values"], history(api, "door.n")["values"]) == (["open", '"shut"'], [1])
+    assert api.get("/v1/streams/door.note").status_code == 404
+
+
+def test_rules_and_messages_see_what_is_cut_from_a_long_name(api):
+    api.put("/v1/rules/host", json={"streams": '*host="db-1"*', "labels": {"team": "data"}})
+    api.put("/v1/rules/web", json={"streams": "*", "match_labels": {"container_name": "web-*"}, "cooldown": "1s"})
+    tags = ",".join(f"com.docker.compose.{key}={'0f' * 32}" for key in ("config-hash", "image", "replace", "oneoff"))
+    for container in ("web-7", "cache"):
+        series = f"docker,{tags},container_name={container},host=db-1"
+        lines = "\n".join(f"{series} cpu={value} {START + i}" for i, value in enumerate(STEP.tolist()))
+        assert api.post("/write?precision=s", content=lines).status_code == 204
+    streams = api.get("/v1/streams", params={"label": "team=data"}).json()["items"]
+    assert {s["labels"]["container_name"]: s["cooldown"] for s in streams} == {"web-7": "1s", "cache": None}
+    for stream in streams:
+        assert len(stream["name"]) == 200 and "container_name" not in stream["name"]
+        assert f'container_name="{stream["labels"]["container_name"]}"' in stream["last_alarm"]["summary"]
