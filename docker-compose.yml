@@ -20,7 +20,10 @@ services:
 
   redis:
     image: valkey/valkey:9-alpine
-    command: valkey-server --appendonly yes --appendfsync always --save "" --maxmemory-policy noeviction
+    # Past this much memory, ingest answers 503. Keep it to half of what the machine has free.
+    command: >-
+      valkey-server --appendonly yes --appendfsync always --save ""
+      --maxmemory ${STORE_MEMORY:-1gb} --maxmemory-policy noeviction
     volumes:
       - redis:/data
     healthcheck:

@@ -25,7 +25,7 @@ from service.engine.lifespan import running
 from service.events import routes as events
 from service.ingest import collectors, http
 from service.ingest.middleware import StreamsMiddleware
-from service.metrics import probes
+from service.metrics import capacity, probes
 from service.metrics import routes as metrics
 from service.metrics.middleware import MetricsMiddleware
 from service.rules import routes as rules
@@ -58,7 +58,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.config = read_config(settings.config)
     app.state.configured_rules = rules_in_file(app.state.config["rules"])
     app.state.configured_webhooks = parse_webhooks(app.state.config["webhooks"], settings)
-    for feature in (probes, reference, *_FEATURES):
+    for feature in (probes, capacity, reference, *_FEATURES):
         app.include_router(feature.router)
     install_handlers(app)
     reference.describe_errors(app)
@@ -74,7 +74,7 @@ def create_app(settings: Settings) -> FastAPI:
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     settings: Settings = app.state.settings
-    app.state.redis = await connect(settings.storage_url, settings.redis_timeout)
+    app.state.redis = await connect(settings.storage_url, settings.redis_timeout, settings.embedded_folder)
     app.state.stopping = asyncio.Event()
     try:
         _set_on_signal(app.state.stopping)

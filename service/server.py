@@ -19,13 +19,16 @@ from uvicorn.supervisors import Multiprocess
 
 from detectors.online.registry import warm_up
 from service.app import create_app
+from service.common.compiling import telling_of_compilation
 from service.common.logs import configure_logs
 from service.common.outages import UNAVAILABLE
+from service.common.protocol import HttpProtocol
 from service.metrics.workers import shared_metrics
 from service.settings import Settings
 from service.settings.config_file import ConfigError
-from service.storage.connection import connect, durability_warnings, primaries_info
-from service.storage.embedded import EmbeddedValkey
+from service.storage.connection import connect
+from service.storage.embedded import EmbeddedValkey, default_memory_limit
+from service.storage.fitness import check_fitness, durability_warnings
 
 log = logging.getLogger(__name__)
 
@@ -43,9 +46,12 @@ def run_server(settings: Settings) -> None:
         listener = stack.enter_context(_listen(settings.host, settings.port))
         settings.port = listener.getsockname()[1]  # Links need the real one, if 0 asked for any.
         if settings.redis_url is None:
-            stack.enter_context(EmbeddedValkey(settings.data_dir))
+            if settings.store_memory_bytes is None:
+                settings.store_memory_bytes = default_memory_limit(settings.workers)
+            stack.enter_context(EmbeddedValkey(settings.data_dir, settings.store_memory_bytes))
         asyncio.run(_check_redis(settings))
-        _load_kernels()
+        with telling_of_compilation(log.info):
+            warm_up()  # Before the workers start, so that they do not all compile the same.
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         log.info("Serving on http://%s:%d", host, settings.port)
         if settings.workers > 1:
@@ -64,6 +70,7 @@ def uvicorn_config(app: FastAPI | partial[FastAPI], settings: Settings) -> uvico
         app,
         factory=isinstance(app, partial),
         workers=settings.workers,
+        http=HttpProtocol,
         lifespan="on",
         log_config=None,
         access_log=False,
@@ -101,24 +108,12 @@ def _listen(host: str, port: int) -> socket.socket:
 async def _check_redis(settings: Settings) -> None:
     try:
         async with await connect(settings.storage_url, settings.redis_timeout) as redis:
-            versions = {str(info["redis_version"]) for info in await primaries_info(redis)}
+            await check_fitness(redis)
             warnings = await durability_warnings(redis)
     except (*UNAVAILABLE, ValueError) as error:
         raise ConfigError(f"Cannot use Redis: {error}") from None
-    if old := next((version for version in versions if int(version.partition(".")[0]) < 7), None):
-        raise ConfigError(f"Redis {old} is too old: driftwire needs Redis 7.0 or later, or Valkey.")
     for warning in warnings:
         log.warning(warning)
-
-
-def _load_kernels() -> None:
-    """Before the workers start, so that they do not all compile the same."""
-    notice = threading.Timer(3, log.info, ["Compiling the detector. Only the first start takes this long."])
-    notice.start()
-    try:
-        warm_up()
-    finally:
-        notice.cancel()
 
 
 def _worker_app(settings: Settings) -> FastAPI:

@@ -8,6 +8,8 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from urllib.parse import urlsplit
 
+from redis.exceptions import ReadOnlyError
+
 from service.analyses.runner import Runner
 from service.analyses.store import OPEN, Store
 from service.common.outages import UNAVAILABLE
@@ -81,12 +83,16 @@ class Dispatcher:
         last_busy = time.monotonic()
         while not self._stopping and (now := time.monotonic()) < last_busy + _IDLE_SECONDS:
             enqueued = {id: moment for id, moment in enqueued.items() if now < moment + _REQUEUE_SECONDS}
-            with suppress(*UNAVAILABLE):
+            try:
                 for id in await self.store.open_ids():
                     last_busy = now
                     if id not in enqueued:
                         await enqueue(id)
                         enqueued[id] = now
+            except ReadOnlyError:
+                return  # pydocket's connections stay with a demoted primary, so its queue is opened anew.
+            except UNAVAILABLE:
+                pass
             await self._pause()
 
     async def _pause(self) -> None:

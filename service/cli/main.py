@@ -7,6 +7,7 @@ import typer
 
 from service.cli.demo import demo
 from service.cli.detect import detect
+from service.cli.repair import repair
 from service.cli.segment import segment
 from service.cli.send import send
 from service.cli.serve import serve
@@ -14,7 +15,7 @@ from service.cli.worker import worker
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
-for command in (serve, demo, send, detect, segment, worker):
+for command in (serve, demo, send, detect, segment, worker, repair):
     app.command()(command)
 
 

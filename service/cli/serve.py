@@ -46,28 +46,27 @@ def load_settings(**flags: Any) -> "Settings":
     try:
         return Settings(**{name: value for name, value in flags.items() if value is not None})
     except SettingsError as error:
-        _fail(str(error))
+        fail(str(error))
     except ValidationError as error:
         first = error.errors()[0]
         message = first["msg"].removeprefix("Value error, ")
         if not first["loc"]:
-            _fail(message)
+            fail(message)
         name = str(first["loc"][0])
         source = f"--{name.replace('_', '-')}" if flags.get(name) is not None else f"DRIFTWIRE_{name.upper()}"
-        _fail(f"{source}: {message}")
+        fail(f"{source}: {message}")
 
 
 def run(settings: "Settings") -> None:
     from service.server import run_server
     from service.settings.config_file import ConfigError
-    from service.storage.embedded import EmbeddedError
 
     try:
         run_server(settings)
-    except (ConfigError, EmbeddedError) as error:
-        _fail(str(error))
+    except ConfigError as error:
+        fail(str(error))
 
 
-def _fail(message: str) -> NoReturn:
+def fail(message: str) -> NoReturn:
     typer.echo(f"Error: {message}", err=True)
     raise typer.Exit(1)

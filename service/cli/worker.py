@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from service.cli.serve import load_settings
+from service.cli.serve import fail, load_settings
 
 
 def worker(
@@ -23,7 +23,8 @@ def worker(
     from service.analyses.standalone import work
     from service.common.logs import configure_logs
     from service.common.outages import UNAVAILABLE
-    from service.storage.embedded import socket_path
+    from service.settings.config_file import ConfigError
+    from service.settings.storage import socket_path
 
     settings = load_settings(data_dir=data_dir, redis_url=redis_url, analysis_processes=analysis_processes)
     try:
@@ -33,6 +34,5 @@ def worker(
             raise ValueError(f"No server runs on {settings.data_dir}. Start `driftwire serve`, or give --redis-url.")
         configure_logs(settings.log_level, settings.log_format)
         asyncio.run(work(settings))
-    except (ValueError, *UNAVAILABLE) as error:
-        typer.echo(f"Error: {error}", err=True)
-        raise typer.Exit(1) from None
+    except (ValueError, ConfigError, *UNAVAILABLE) as error:
+        fail(str(error))

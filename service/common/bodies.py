@@ -35,14 +35,16 @@ class Bodies:
 
     async def take(self, scope: Scope, receive: Receive) -> bytes:
         """The whole body, unpacked. Give it to `release` when the request is done."""
-        packed = False
+        packed, declared = False, 0
         for key, value in scope["headers"]:
-            if key == b"content-length" and int(value) > self._limit:
+            if key == b"content-length" and (declared := int(value)) > self._limit:
                 raise _too_large(self._limit)
             packed = packed or _says_gzip(key, value)
         body, more = _content(await receive())
         if more:
             body = await self._rest(body, receive)
+        if len(body) < declared:
+            raise Problem(400, f"Only {len(body):,} of the body's {declared:,} bytes arrived.", "body")
         if packed:
             small = len(body) <= _INLINE_PACKED_BYTES
             body = _unpack(body, self._limit) if small else await asyncio.to_thread(_unpack, body, self._limit)

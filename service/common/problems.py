@@ -9,11 +9,11 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
-from redis.exceptions import OutOfMemoryError
+from redis.exceptions import NoPermissionError, OutOfMemoryError
 from starlette.exceptions import HTTPException
 
 from detectors.errors import InputError
-from service.common.outages import UNAVAILABLE, NotReplicated
+from service.common.outages import UNAVAILABLE, DiskFull, NotReplicated
 
 log = logging.getLogger(__name__)
 
@@ -78,9 +78,14 @@ def as_problem(error: Exception) -> Problem:
         return Problem(error.status_code, error.detail, headers=error.headers)
     if isinstance(error, NotReplicated):
         return Problem(503, f"The primary Redis has the change, but {error}. Send it again with the same key.")
+    if isinstance(error, DiskFull):
+        return Problem(503, "The store refuses new data: disk full. Free some space or delete streams, and try again.")
+    if isinstance(error, OutOfMemoryError):
+        return Problem(503, "Redis is full. Give it more memory or delete streams, and try again.")
+    if isinstance(error, NoPermissionError):
+        return Problem(503, "Redis's ACL refuses driftwire a command that it needs. The server's log has the cause.")
     if isinstance(error, UNAVAILABLE):
-        state = "full" if isinstance(error, OutOfMemoryError) else f"not available ({type(error).__name__})"
-        return Problem(503, f"Redis is {state}. Try again shortly.")
+        return Problem(503, f"Redis is not available ({type(error).__name__}). Try again shortly.")
     return Problem(500, "An unexpected error. The server's log has the cause.")
 
 

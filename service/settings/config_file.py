@@ -1,5 +1,6 @@
 """The TOML file that gives rules and webhooks at start."""
 
+import codecs
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,9 @@ class ConfigError(Exception):
 def read_config(path: Path | None) -> dict[str, list[dict[str, Any]]]:
     """The file's `[[rules]]` and `[[webhooks]]` tables. Each feature checks its own."""
     try:
-        config = tomllib.loads(path.read_text(encoding="utf-8-sig")) if path else {}
+        config = tomllib.loads(_text(path)) if path else {}
+    except UnicodeError:
+        raise ConfigError(f"Cannot read {path} as text. Save it as UTF-8.") from None
     except (OSError, ValueError) as error:
         raise ConfigError(f"Cannot read {path}: {error}") from error
     for section, tables in config.items():
@@ -23,3 +26,13 @@ def read_config(path: Path | None) -> dict[str, list[dict[str, Any]]]:
         if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
             raise ConfigError(f"{path}: write each entry of {section} as a [[{section}]] table.")
     return {section: config.get(section, []) for section in _SECTIONS}
+
+
+def _text(path: Path) -> str:
+    """Windows PowerShell's `>` writes UTF-16."""
+    content = path.read_bytes()
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16")
+    if b"\0" in content:
+        raise UnicodeError
+    return content.decode("utf-8-sig")

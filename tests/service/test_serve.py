@@ -14,7 +14,8 @@ import pytest
 from typer.testing import CliRunner
 
 from service.cli.main import app
-from service.storage.embedded import EmbeddedError, EmbeddedValkey
+from service.storage.data_folder import EmbeddedError
+from service.storage.embedded import EmbeddedValkey
 from tests.support.series import essence, history, levels, library_alarms, path, send, status, stored_alarms
 from tests.support.waiting import eventually
 
@@ -132,6 +133,7 @@ def test_a_port_in_use_is_named_before_anything_starts(tmp_path):
     [
         (["--workers", "0"], {}, "--workers"),
         (["--redis-url", "http://user:secret@localhost"], {}, "--redis-url"),
+        (["--redis-url", "redis+sentinel://:secret@localhost/main"], {}, "Sentinel is not supported"),
         ([], {"DRIFTWIRE_EXPIRE_AFTER": "soon"}, "DRIFTWIRE_EXPIRE_AFTER"),
     ],
 )

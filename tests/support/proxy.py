@@ -6,10 +6,10 @@ from contextlib import suppress
 
 
 class Proxy:
-    """Passes connections on to `target`, a loopback port or the path of a Unix socket."""
+    """Passes connections on to `target`, a loopback port or the path of a Unix socket. It can be changed."""
 
     def __init__(self, target):
-        self._target = target
+        self.target = target
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
         self._sockets = set()
@@ -31,9 +31,9 @@ class Proxy:
                 threading.Thread(target=self._join, args=(self._listener.accept()[0],), daemon=True).start()
 
     def _join(self, near):
-        by_port = isinstance(self._target, int)
+        by_port = isinstance(self.target, int)
         with near, socket.socket(socket.AF_INET if by_port else socket.AF_UNIX) as far, suppress(OSError):
-            far.connect(("127.0.0.1", self._target) if by_port else str(self._target))
+            far.connect(("127.0.0.1", self.target) if by_port else str(self.target))
             for end in (near, far) if by_port else (near,):
                 end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self._sockets.add(near)

@@ -69,9 +69,13 @@ class Server:
 
 
 class ServerProcess:
-    """`driftwire serve` with these flags; keywords become DRIFTWIRE_* variables. A restart keeps the port."""
+    """`driftwire serve` with these flags; keywords become DRIFTWIRE_* variables. A restart keeps the port.
 
-    def __init__(self, *flags, **settings):
+    `under` is a command that ends by executing its arguments.
+    """
+
+    def __init__(self, *flags, under=(), **settings):
+        self._under = under
         self.flags = [str(flag) for flag in flags]
         self.environment = os.environ | {
             f"DRIFTWIRE_{name.upper()}": json.dumps(value) if isinstance(value, list | dict) else str(value)
@@ -83,7 +87,7 @@ class ServerProcess:
         self._descendants = []
 
     def start(self):
-        command = [sys.executable, "-m", "service", "serve", "--port", str(self.port), *self.flags]
+        command = [*self._under, sys.executable, "-m", "service", "serve", "--port", str(self.port), *self.flags]
         with self._log.open("wb") as log:
             self.process = subprocess.Popen(command, env=self.environment, stdout=log, stderr=log)
         self.port = int(eventually(self._announced_port, timeout=240))

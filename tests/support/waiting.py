@@ -1,3 +1,4 @@
+import socket
 import time
 
 
@@ -8,3 +9,9 @@ def eventually(check, timeout=60, interval=0.02):
         assert time.monotonic() < deadline, f"still false after {timeout} s"
         time.sleep(interval)
     return result
+
+
+def free_port():
+    """For a program that cannot be told to take any port."""
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]

@@ -1,7 +1,8 @@
 import json
+from contextlib import suppress
 
 import pytest
-from websockets.exceptions import InvalidStatus
+from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
 from tests.support.series import essence, history, levels, library_alarms, ok, path, send, status
@@ -68,3 +69,30 @@ def test_sockets_past_the_limit_are_refused(serve):
     with open_socket(server, "a"), pytest.raises(InvalidStatus) as refusal, open_socket(server, "b"):
         pass
     assert (refusal.value.response.status_code, refusal.value.response.headers["Retry-After"]) == (503, "1")
+
+
+@pytest.mark.parametrize("cause", ["overload", "a full Redis"])
+def test_nothing_gets_ahead_of_a_message_that_must_be_sent_again(serve, redis_server, cause):
+    server = serve(max_queued_values=100)
+    rows = [[0], list(range(1, 40)), list(range(40, 200)), *([row] for row in range(200, 300))]
+    messages = [json.dumps({"values": part, "timestamps": [1_700_000_000 + row for row in part]}) for part in rows]
+    with open_socket(server, "a") as socket:
+        socket.send(messages[0])
+        replies = [json.loads(socket.recv(60))]
+        if cause == "overload":  # The second message is still queued when the third comes, and the others would fit.
+            redis_server.client.client_pause(300)
+        else:
+            redis_server.client.config_set("maxmemory", 1)
+        with suppress(ConnectionClosed):
+            for number, message in enumerate(messages[1:]):
+                socket.send(message)
+                if cause != "overload" and number == 0:
+                    replies.append(json.loads(socket.recv(60)))
+                    redis_server.client.config_set("maxmemory", 0)
+        with pytest.raises(ConnectionClosed) as closed:
+            while True:
+                replies.append(json.loads(socket.recv(60)))
+    assert (replies[-1]["status"], closed.value.rcvd.code) == (503, 1013)
+    for message in messages[sum("status" not in reply for reply in replies) :]:
+        ok(server.api.post(path("a", "observations"), content=message))
+    assert history(server.api, "a")["values"] == list(range(300))

@@ -2,7 +2,8 @@ import asyncio
 
 import pytest
 
-from service.storage.connection import connect, durability_warnings
+from service.storage.connection import connect
+from service.storage.fitness import durability_warnings
 
 
 @pytest.mark.parametrize(
