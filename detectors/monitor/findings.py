@@ -1,10 +1,12 @@
 """What a monitor reports."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from msgspec import Struct
 
+from detectors.monitor.incidents import Key, Turn
+from detectors.monitor.types import Type
 from detectors.online.alarm import Alarm
 
 
@@ -15,6 +17,8 @@ class Notice:
     alarm: Alarm
     time: int | None
     summary: str
+    incident: Key | None = None
+    recovery: bool = False
 
 
 @dataclass(slots=True)
@@ -23,15 +27,19 @@ class Findings:
     statistics: np.ndarray
     thresholds: np.ndarray
     last_restart: int | None = None  # The index of the detector's last alarm, let through or not.
+    turns: list[Turn] = field(default_factory=list)
 
     @classmethod
     def joined(cls, parts: "list[Findings]") -> "Findings":
+        if len(parts) < 2:
+            return parts[0] if parts else cls([], np.empty(0), np.empty(0))
         restarts = [part.last_restart for part in parts if part.last_restart is not None]
         return cls(
             [notice for part in parts for notice in part.notices],
             np.concatenate([part.statistics for part in parts]),
             np.concatenate([part.thresholds for part in parts]),
             restarts[-1] if restarts else None,
+            [turn for part in parts for turn in part.turns],
         )
 
 
@@ -47,3 +55,5 @@ class Reading(Struct, array_like=True):
     tick_cost: float = 0.0
     takes_labels: bool = False
     arl: float | None = None
+    type: Type = "gauge"
+    guesses: bool = False  # whether the type is left to the monitor

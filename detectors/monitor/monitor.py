@@ -1,4 +1,4 @@
-"""One stream's way from values and times to alarms: detector, policy, sentence."""
+"""One stream's way from values and times to alarms: type, detector, policy, sentence, incident."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,15 +7,18 @@ from typing import Any
 import numpy as np
 
 from detectors.errors import InputError, StateError
-from detectors.monitor import pace
-from detectors.monitor.findings import Findings, Notice, Reading
+from detectors.monitor import channels, telling
+from detectors.monitor.clock import SECOND
+from detectors.monitor.events import ALARMING, FACTS
+from detectors.monitor.findings import Findings, Reading
 from detectors.monitor.policy import Ledger
-from detectors.monitor.sentences import summarize
 from detectors.monitor.settings import MonitorSettings
 from detectors.monitor.snapshot import Snapshot
-from detectors.online import registry, state, upgrade
+from detectors.monitor.tuning import Tuned
+from detectors.monitor.watched import watched
+from detectors.online import registry, state, stepping, upgrade
 from detectors.online.alarm import Alarm
-from detectors.online.detector import Detector
+from detectors.online.values import as_rows, require_positive
 
 _SLICE_SECONDS = 0.1
 # A rebuild reads as much of the past as it can in this time, but no less than a detector's own memory of it.
@@ -26,25 +29,17 @@ class Outdated(StateError):
     """A snapshot of an earlier revision. `Monitor.rebuilt` takes its place."""
 
 
-class Monitor:
+class Monitor(Tuned):
     """Results depend on the settings, the values and the times alone, not on batches or snapshots in between.
 
     Its state has two parts. What it has learned is in `dump()`, and follows from the observations. What it has told
-    people is in the `Ledger`, which the caller keeps. Times are Unix microseconds, in order, or None for no clock.
+    people is in the `Ledger`, which the caller keeps. Times are Unix microseconds, or None for no clock.
     """
 
-    def __init__(self, settings: MonitorSettings, snapshot: Snapshot, detector: Detector) -> None:
-        self.settings = settings  # May be replaced by settings with the same detector.
-        self.detector = detector
-        self._start, self._pace = snapshot.start, snapshot.pace
-
     @classmethod
-    def create(cls, settings: MonitorSettings, dimensions: int, start: int = 0) -> "Monitor":
-        """`start` is the index of the first observation."""
-        detector = registry.create(pace.options_at(settings.detector), dimensions)
-        return cls(
-            settings, Snapshot(start, pace.Pace() if pace.has_durations(settings.detector) else None, b""), detector
-        )
+    def create(cls, settings: MonitorSettings, dimensions: int, start: int = 0, guess_type: bool = False) -> "Monitor":
+        """`start` is the index of the first observation. With `guess_type`, its first values can make it a counter."""
+        return cls(settings, Snapshot.new(settings, start, guess_type), cls.new_detector(settings, dimensions))
 
     @classmethod
     def load(cls, settings: MonitorSettings, dump: bytes) -> "Monitor":
@@ -59,22 +54,16 @@ class Monitor:
     ) -> "Monitor":
         """In place of one that saw the indices `seen`, from the last of those observations. The past raises nothing."""
         length = min(len(values), max(int(_REBUILD_SECONDS / old.tick_cost), _SHORTEST_REBUILD))
-        monitor, past = cls.create(settings, dimensions, seen.stop - length), slice(len(values) - length, None)
+        snapshot, past = Snapshot.new(settings, seen.stop - length, old.guesses), slice(len(values) - length, None)
+        snapshot.type = old.type if snapshot.guesses else snapshot.type
+        monitor = cls(settings, snapshot, cls.new_detector(settings, dimensions))
         with upgrade.relearning(monitor.detector, length, len(seen) - length, old.threshold):
             monitor.recall(values[past], times[past])
         return monitor
 
-    def dump(self) -> bytes:
-        return Snapshot(self._start, self._pace, self.detector.dump()).encode()
-
-    @property
-    def next_index(self) -> int:
-        return self._start + self.detector.next_index
-
     @property
     def reading(self) -> Reading:
-        d = self.detector
-        arl = self._pace.arl if self._pace and self._pace.arl else self.settings.detector.get("arl")
+        d, kept = self.detector, self._kept
         return Reading(
             d.statistic,
             d.threshold,
@@ -84,26 +73,20 @@ class Monitor:
             d.pending_simulation,
             d.tick_cost,
             d.takes_labels,
-            arl,
+            kept.pace.arl or self.settings.detector.get("arl"),
+            kept.type,
+            kept.guesses,
         )
 
     def check(self, values: Any) -> None:
         """Raise what `observe` would for these values, and change nothing."""
-        self.detector.check(values)
+        self._checked(values)
 
     def observe(self, name: str, values: Any, times: Any, ledger: Ledger) -> Findings:
         """Take the next observations. `name` is what the sentences call the stream."""
         if times is None and self.settings.cooldown:
             raise InputError("A cooldown needs timestamps.", "cooldown")
-        first = self.next_index
-        alarms, findings = self._detect(values, times)
-        for found in alarms:
-            alarm = replace(found, index=self._start + found.index, change_index=self._start + found.change_index)
-            findings.last_restart = alarm.index
-            time = None if times is None else int(times[alarm.index - first])
-            if self.settings.lets_through(alarm, time, ledger):
-                findings.notices.append(Notice(alarm, time, summarize(name, alarm, self.settings.dimension_names)))
-        return findings
+        return self._take(name, self._checked(values), times, ledger)
 
     def observe_slowly(self, name: str, values: Any, times: Any, ledger: Ledger) -> Iterator[Findings]:
         """The same for a long series, a moment's work at a time."""
@@ -115,25 +98,103 @@ class Monitor:
 
     def recall(self, values: Any, times: Any) -> None:
         """Take observations whose alarms were dealt with before."""
-        self._detect(values, times)
+        self._take("", as_rows(values, self.detector.dimensions) if self.takes_numbers else values, times, None)
 
-    def _detect(self, values: Any, times: Any) -> tuple[list[Alarm], Findings]:
-        detector, thresholds = self.detector, np.empty(len(values))
-        if self._pace is None:
-            alarms, statistics = detector.trace(values)
-            thresholds.fill(detector.threshold)
-            return alarms, Findings([], statistics, thresholds)
-        if times is None:
+    def _checked(self, values: Any) -> Any:
+        if not self.takes_numbers:
+            self.detector.check(values)
+            return values
+        rows = as_rows(values, self.detector.dimensions)
+        if self.needs_positive:
+            read = np.where(self.settings.missing(rows), np.nan, rows)
+            self.detector.check(read)
+            require_positive(read, "a price")
+        return rows
+
+    def _take(self, name: str, values: Any, times: Any, ledger: Ledger | None) -> Findings:
+        if times is not None:
+            times = np.require(times, np.int64, ("C", "W"))
+            if len(times) != len(values):
+                raise InputError(f"There are {len(values)} values and {len(times)} timestamps.", "timestamps")
+        elif self.is_paced:
             raise InputError("A duration in the detector needs timestamps. Give arl and period in ticks.", "detector")
-        # Stop wherever the pace is measured, and retune the detector to it.
-        alarms, statistics, done = [], np.empty(len(values)), 0
+        parts, done = [], 0
         while done < len(values):
-            position = detector.next_index
-            part = slice(done, done + pace.until_measure(position))
-            found, statistics[part] = detector.trace(values[part])
-            alarms += found
-            thresholds[part] = detector.threshold
-            if changes := pace.observe(self._pace, self.settings.detector, position, times[part]):
-                detector.retune(**changes)
+            part = slice(done, done + self._until_review(len(values) - done, None if times is None else times[done:]))
+            parts.append(self._step(name, values[part], None if times is None else times[part], ledger))
+            self._review()
             done = part.stop
-        return alarms, Findings([], statistics, thresholds)
+        return Findings.joined(parts)
+
+    def _step(self, name: str, values: Any, times: Any, ledger: Ledger | None) -> Findings:
+        """Rows among which no review falls."""
+        own, count = self.channels, len(values)
+        clock = times if times is not None else (self.seen + np.arange(count)) * SECOND
+        shape = (count, self.detector.dimensions)
+        marks, facts = np.zeros(shape, np.int8), np.empty((*shape, FACTS))
+        watched, skips, bits, earlier = values, None, 0, self.recent_before()
+        if self.takes_numbers:
+            watched, skips = np.empty(shape), np.empty(count, np.int64)
+            skipped = channels.prepare(own.address, own.price_address, values, clock, watched, skips, marks, facts)
+            trace = stepping.follow(self.detector, watched, skips := skips if skipped else None)
+            cycle = np.require(trace.cycle, np.float64, ("C", "W"))
+            bits = channels.finish(own.address, values, clock, watched, cycle, marks, facts)
+        else:
+            channels.keep_time(own.address, clock)
+            trace = stepping.follow(self.detector, values)
+        if not (trace.alarms or bits & ALARMING or (ledger and ledger.incidents.current)):
+            return Findings([], trace.statistics, trace.thresholds)
+        findings = self.conclude(
+            name, values, times, watched, skips, trace.cycle, trace.alarms, marks, facts, earlier, ledger
+        )
+        findings.statistics, findings.thresholds = trace.statistics, trace.thresholds
+        return findings
+
+    def recent_before(self) -> np.ndarray | None:
+        return self.channels.records["recent"].copy() if self._kept.type in ("counter", "price") else None
+
+    def conclude(
+        self,
+        name: str,
+        values: Any,
+        times: Any,
+        watched: Any,
+        skips: np.ndarray | None,
+        cycle: np.ndarray,
+        alarms: dict[int, Alarm],
+        marks: np.ndarray,
+        facts: np.ndarray,
+        earlier: np.ndarray | None,
+        ledger: Ledger | None,
+    ) -> Findings:
+        """Of the rows that were just applied. Without a ledger nothing is told."""
+        kept, count, record = self._kept, len(values), self.channels.records[0]
+        first, shift = self.next_index - count, self.next_index - self.detector.next_index
+        ticks = None
+        if self.takes_numbers and kept.type != "price":
+            ticks = np.arange(first, first + count) + record["clock"]["skipped"]
+            ticks += 0 if skips is None else skips.cumsum() - skips.sum()
+        alarms = {
+            row: replace(alarm, index=alarm.index + shift, change_index=alarm.change_index + shift)
+            for row, alarm in alarms.items()
+        }
+        is_timed = times is not None and not record["counter"]["untimed"]
+        batch = telling.Examined(
+            first, kept.type, values, times, is_timed, cycle, watched, ticks, alarms, marks, facts, earlier
+        )
+        found = list(telling.candidates(batch, kept.last_found))
+        kept.last_found = found[-1][1].index if found else kept.last_found
+        return telling.tell(name, self.settings, batch, found, ledger) if ledger else Findings.joined([])
+
+
+def warm_up() -> None:
+    """Compile the kernels that a default stream needs, or load them from disk, so that no observation waits."""
+    registry.warm_up()
+    values, times = np.ones(1), np.zeros(1, np.int64)
+    Monitor.create(MonitorSettings(), 1).observe("", values, times, Ledger())
+    nowhere, marks, facts = np.zeros(1, np.int64), np.zeros(1, np.int8), np.empty((1, FACTS))
+    channels.prepare_each(nowhere, values, times, values, nowhere, marks, facts)
+    channels.finish_each(nowhere, values, times, values, values, marks, facts)
+    own = channels.Channels(1, priced=False)
+    channels.keep_time(own.address, times)
+    watched(MonitorSettings(), "counter", values, times)

@@ -5,20 +5,20 @@ from typing import Any
 import numpy as np
 from msgspec import Struct
 
+from detectors.monitor.channels import Channels, keep_time
+from detectors.monitor.clock import regular_step
 from detectors.monitor.durations import seconds
 
 _ARL_RANGE = (10.0, 1e12)
 _LONGEST_PERIOD = 100_000_000
 _FIRST_MEASURE = 8
 _MEASURE_EVERY = 256
-_RECENT = 65
 
 
 class Pace(Struct, array_like=True):
     """How fast observations come, for settings that are given as durations."""
 
-    recent: list[int] = []  # the newest times
-    anchor: tuple[int, int] | None = None  # the position and time at which the rate was last measured
+    anchor: tuple[int, int] | None = None  # the position and time from which the rate is measured
     arl: float | None = None
     period: int | None = None
 
@@ -43,57 +43,44 @@ def options_at(detector: dict[str, Any], arl: float | None = None, period: int |
 
 def options_after(detector: dict[str, Any], times: Any) -> dict[str, Any]:
     """The same, at the pace that a monitor would have measured by the last of these times."""
-    pace, start = Pace(), 0
-    while has_durations(detector) and times is not None and start < len(times):
-        end = start + until_measure(start)
-        observe(pace, detector, start, times[start:end])
+    pace, channels, start = Pace(), Channels(1, priced=False), 0
+    while has_durations(detector) and times is not None and (end := next_measure(start)) <= len(times):
+        keep_time(channels.address, np.array(times[start:end], np.int64))
+        measure(pace, detector, end, channels.records[0]["clock"])
         start = end
     return options_at(detector, pace.arl, pace.period)
 
 
-def until_measure(position: int) -> int:
-    """The pace is measured at fixed positions, so that alarms do not depend on how the values were batched."""
-    if position < _MEASURE_EVERY:
-        return max(_FIRST_MEASURE, 1 << position.bit_length()) - position
-    return _MEASURE_EVERY - position % _MEASURE_EVERY
+def next_measure(seen: int) -> int:
+    """The pace is measured at fixed counts of observations, so that alarms do not depend on how they were batched."""
+    if seen < _MEASURE_EVERY:
+        return max(_FIRST_MEASURE, 1 << seen.bit_length())
+    return seen + _MEASURE_EVERY - seen % _MEASURE_EVERY
 
 
-def observe(pace: Pace, detector: dict[str, Any], position: int, times: Any) -> dict[str, Any]:
-    """Takes the times from `position` on, up to the next measure at most. Returns the options to retune, if any."""
-    pace.recent = [*pace.recent, *map(int, times[-_RECENT:])][-_RECENT:]
-    pace.anchor = pace.anchor or (position, int(times[0]))
-    last = position + len(times) - 1
-    if len(times) < until_measure(position) or pace.recent[-1] == pace.anchor[1]:
-        return {}
+def measure(pace: Pace, detector: dict[str, Any], seen: int, clock: np.void) -> bool:
+    """Returns whether `arl` or `period` has changed."""
+    last, now = seen - 1, int(clock["last"])
+    position, then = pace.anchor or (0, int(clock["first"]))
+    if now < then:  # The clock was put back.
+        pace.anchor = (last, now)
+    if now <= then or seen < _FIRST_MEASURE or last <= position:
+        return False
 
     # False alarms are counted against all the time that passes, pauses too. A cycle goes by the regular step.
-    mean_gap = (pace.recent[-1] - pace.anchor[1]) / (last - pace.anchor[0]) / 1e6
-    if last - pace.anchor[0] >= 4 * _MEASURE_EVERY:
+    mean_gap, old = (now - then) / (last - position) / 1e6, (pace.arl, pace.period)
+    if last - position >= 4 * _MEASURE_EVERY:
         # Moving the anchor halfway forgets an old pace gradually, and one burst does not decide the new one.
-        pace.anchor = ((pace.anchor[0] + last) // 2, (pace.anchor[1] + pace.recent[-1]) // 2)
-    changes: dict[str, Any] = {}
+        pace.anchor = ((position + last) // 2, (then + now) // 2)
     if _differs(arl := _arl(detector, mean_gap), pace.arl, 0.1):
-        changes["arl"] = pace.arl = arl
-    if (step := _regular_step(pace.recent)) and _differs(period := _period(detector, step), pace.period, 0.02):
-        changes["period"] = pace.period = period
-    return changes
+        pace.arl = arl
+    if (step := regular_step(clock)) and _differs(period := _period(detector, step), pace.period, 0.02):
+        pace.period = period
+    return (pace.arl, pace.period) != old
 
 
 def _differs(new: float | None, old: float | None, tolerance: float) -> bool:
     return new is not None and (old is None or abs(new / old - 1) > tolerance)
-
-
-def _regular_step(times: list[int]) -> float | None:
-    """Seconds from one observation to the next, unmoved by jitter or by a few pauses."""
-    gaps = np.diff(times) / 1e6
-    median = float(np.median(gaps))
-    regular = gaps[abs(gaps - median) < median / 2]
-    if len(regular) < len(gaps) / 2:
-        return None
-    step = float(regular.mean())
-    # Samplers are set to round numbers, and a period that is 1% off drifts by a quarter of an hour a day.
-    rounded = (round(step / unit) * unit for unit in (60, 1, 0.1, 0.001))
-    return next((number for number in rounded if abs(number / step - 1) < 0.01), step)
 
 
 def _arl(detector: dict[str, Any], seconds_per_tick: float) -> float | None:

@@ -1,14 +1,29 @@
 """What a user can set on a monitor."""
 
+import math
 from functools import cache
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
+from zoneinfo import available_timezones
 
-from pydantic import AfterValidator, Field, GetJsonSchemaHandler, StringConstraints, TypeAdapter, ValidationInfo
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    GetJsonSchemaHandler,
+    StringConstraints,
+    TypeAdapter,
+    ValidationInfo,
+    model_validator,
+)
 
 from detectors.errors import InputError
+from detectors.monitor.channels import MOST_MISSING_VALUES
 from detectors.monitor.durations import DURATION_SCHEMA, check_duration
 from detectors.monitor.pace import options_at, period_is_duration
 from detectors.monitor.policy import AlarmPolicy
+from detectors.monitor.types import Type
 from detectors.online import registry
 from detectors.online.options import MOST_DIMENSIONS
 
@@ -58,10 +73,58 @@ def _default_detector() -> dict[str, Any]:
     return dict(registry.check_options({}))
 
 
-class MonitorSettings(AlarmPolicy):
+class Limits(BaseModel):
+    """The range that the values must stay in."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, strict=True)
+
+    min: float | None = None
+    max: float | None = None
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return -math.inf if self.min is None else self.min, math.inf if self.max is None else self.max
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.bounds[0] > self.bounds[1]:
+            raise ValueError("min should not be above max")
+        return self
+
+
+_zones = cache(available_timezones)
+
+
+def _check_zone(zone: str, info: ValidationInfo) -> str:
+    if info.context != "stored" and zone not in _zones():
+        raise ValueError('not a time zone. Write its IANA name, as in "Europe/Berlin"')
+    return zone
+
+
+class Meaning(BaseModel):
+    """What a stream's numbers and times stand for."""
+
+    type: Type | None = Field(
+        None, description="A counter's rate is watched, and a price's returns. An angle is in degrees. Default: gauge."
+    )
+    missing_values: list[Annotated[float, Field(strict=True, allow_inf_nan=False)]] | None = Field(
+        None, max_length=MOST_MISSING_VALUES, description="Numbers that stand for a failed reading.", examples=[[-999]]
+    )
+    limits: Limits | None = Field(None, description="Alarm once on crossing. With type counter they bound the rate.")
+    spikes: bool | None = Field(None, description="Also report a lone value far out of the ordinary.")
+    timezone: Annotated[str, AfterValidator(_check_zone)] | None = Field(
+        None, description="The clock that the stream's days and weeks follow. Default: UTC.", examples=["Europe/Berlin"]
+    )
+
+    def missing(self, values: np.ndarray) -> np.ndarray:
+        """Whether each number is NaN or a failed reading."""
+        return np.isnan(values) | np.isin(values, self.missing_values) if self.missing_values else np.isnan(values)
+
+
+class MonitorSettings(AlarmPolicy, Meaning):
     detector: Annotated[dict[str, Any], AfterValidator(_check_detector), _DetectorSchema()] = Field(
         default_factory=lambda: dict(_default_detector()),
-        description="The method and its options. Another detector restarts detection and keeps the history.",
+        description="The method and its options. Any change but of sensitivity or period restarts detection.",
     )
     dimensions: int | None = Field(
         None, ge=1, le=MOST_DIMENSIONS, strict=True, description="Numbers in a value. By default the first batch tells."
@@ -69,6 +132,11 @@ class MonitorSettings(AlarmPolicy):
     dimension_names: list[Name] | None = Field(
         None, min_length=1, max_length=MOST_DIMENSIONS, description="What an alarm's summary calls each dimension."
     )
+
+    @property
+    def takes_numbers(self) -> bool:
+        """Labels and their counts have no type, limits, spikes or failed readings."""
+        return bool(self.detector["method"] != "categorical")
 
     @property
     def width(self) -> int | None:

@@ -6,12 +6,24 @@ import msgspec
 
 from detectors.errors import StateError
 from detectors.monitor.pace import Pace
+from detectors.monitor.settings import MonitorSettings
+from detectors.monitor.types import Type
 
 
 class Snapshot(msgspec.Struct, array_like=True):
-    start: int  # The index of the detector's first observation.
-    pace: Pace | None
+    start: int  # The index of the first observation.
+    pace: Pace
     detector: bytes
+    channels: list[bytes] | None
+    type: Type  # The one in use.
+    guesses: bool  # Whether that is left to the monitor.
+    last_found: int = -1  # The index of the last alarm, let through or not.
+
+    @classmethod
+    def new(cls, settings: MonitorSettings, start: int, guess_type: bool) -> "Snapshot":
+        plain = all(settings.detector.get(name) == "auto" for name in ("method", "preprocess"))
+        type = (settings.takes_numbers and settings.type) or "gauge"
+        return cls(start, Pace(), b"", None, type, guess_type and plain and not settings.type)
 
     def encode(self) -> bytes:
         data = msgspec.msgpack.encode(self)

@@ -4,7 +4,7 @@ from detectors.checks import Progress, require_size
 from detectors.monitor.findings import Findings, Notice
 from detectors.monitor.monitor import Monitor
 from detectors.monitor.policy import AlarmPolicy, Ledger
-from detectors.monitor.settings import MonitorSettings
+from detectors.monitor.settings import Meaning, MonitorSettings
 from service.analyses.chart import draw, width_of
 from service.analyses.inputs import Input
 from service.analyses.online import chosen_detector, values_for
@@ -37,7 +37,10 @@ def replay(given: Input, progress: Progress) -> Replay:
 def _settings(given: Input, series: Series) -> MonitorSettings:
     """The request's, and the stream's where it has none."""
     request = given.request
-    asked = {name: getattr(request, name) for name in request.model_fields_set & {*AlarmPolicy.model_fields}}
+    asked = {
+        name: getattr(request, name)
+        for name in request.model_fields_set & {*AlarmPolicy.model_fields, *Meaning.model_fields}
+    }
     asked |= {"detector": chosen_detector(given, series), "dimension_names": list(series.columns) or None}
     return (given.stream.settings if given.stream else MonitorSettings()).model_copy(update=asked)
 

@@ -9,6 +9,7 @@ from detectors.bounds import delay_bound
 from detectors.bounds.distributions import Distribution
 from detectors.checks import Options, options_of
 from detectors.monitor.policy import AlarmPolicy
+from detectors.monitor.settings import Meaning
 from detectors.offline.consistency import consistency_test
 from detectors.offline.multinomial import multinomial_test
 from detectors.offline.segmentation.result import Family
@@ -83,7 +84,7 @@ class DetectorChoice(Options):
     arl: Arl | None = Field(None, description="In place of detector: the default one with this run length.")
 
 
-class ReplayRequest(AlarmPolicy, DetectorChoice, PreviewRequest):
+class ReplayRequest(AlarmPolicy, Meaning, DetectorChoice, PreviewRequest):
     """What is left out is taken from the stream's settings."""
 
 

@@ -1,0 +1,30 @@
+"""What the monitor's own kernels notice beside the detector: a mark for each value, and the facts of a marked one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from detectors.jit import inline
+
+# Bits of a mark. The first three raise an alarm.
+CROSSED, MOVED, SPIKED, BEYOND, MISSING = 1, 2, 4, 8, 16
+ALARMING = CROSSED | MOVED | SPIKED
+
+
+class Event(NamedTuple):
+    lag: float  # Observations since it began.
+    before: float
+    after: float
+    noise: float  # The standard deviation before.
+    score: float
+    threshold: float
+
+
+FACTS = len(Event._fields)
+
+
+@inline
+def note(
+    facts: np.ndarray, lag: float, before: float, after: float, noise: float, score: float, threshold: float
+) -> None:
+    facts[0], facts[1], facts[2], facts[3], facts[4], facts[5] = lag, before, after, noise, score, threshold

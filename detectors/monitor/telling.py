@@ -1,0 +1,142 @@
+"""From what the detector and the kernels found in a batch to what people are told: type, policy, sentence, incident."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from detectors.monitor import incidents, limits
+from detectors.monitor.events import ALARMING, BEYOND, CROSSED, MOVED, Event
+from detectors.monitor.findings import Findings, Notice
+from detectors.monitor.phrasing import sentence
+from detectors.monitor.policy import Ledger
+from detectors.monitor.recent import Recent
+from detectors.monitor.settings import MonitorSettings
+from detectors.monitor.types import Type, angle, counter, price
+from detectors.monitor.wording import placed, way
+from detectors.online.alarm import Alarm, Kind, Regime
+
+_CRITICAL = 2.0  # Times its threshold.
+
+
+@dataclass(slots=True)
+class Examined:
+    """A batch that has been through the kernels and the detector. Arrays have a row for each observation."""
+
+    first: int
+    type: Type
+    values: Any
+    times: Any  # None without a clock.
+    is_timed: bool  # Whether a counter's rates are by the second.
+    cycle: np.ndarray
+    watched: Any
+    ticks: np.ndarray | None
+    alarms: dict[int, Alarm]  # By row, with the stream's indices.
+    marks: np.ndarray
+    facts: np.ndarray
+    earlier: np.ndarray | None  # Each dimension's recent values before the batch.
+
+    def recent(self, row: int, dimension: int, settings: MonitorSettings) -> Recent:
+        assert self.earlier is not None
+        rows = slice(max(row - 1024, 0), row + 1)
+        values = self.values[rows, dimension]
+        times = np.zeros(len(values), np.int64) if self.times is None else self.times[rows]
+        return Recent.of(self.earlier[dimension], times, np.where(settings.missing(values), np.nan, values))
+
+
+def candidates(batch: Examined, last_found: int) -> Iterator[tuple[int, Alarm, bool]]:
+    """At most one alarm a row, and whether it is the detector's. `last_found` is the index of the one before."""
+    for row in sorted({*batch.alarms, *np.flatnonzero((batch.marks & ALARMING).any(axis=1)).tolist()}):
+        marks = batch.marks[row]
+        if row in batch.alarms and not (marks & (CROSSED | MOVED)).any():
+            yield row, batch.alarms[row], True
+        else:
+            bit = next(bit for bit in (CROSSED, MOVED, ALARMING) if (marks & bit).any())
+            alarm = _of_event(batch, row, np.flatnonzero(marks & bit).tolist(), _KINDS.get(bit, "spike"))
+            if alarm.kind == "spike" and alarm.change_index <= last_found:
+                continue  # That value has had its alarm.
+            yield row, alarm, False
+        last_found = batch.first + row
+
+
+_KINDS: dict[int, Kind] = {CROSSED: "limit", MOVED: "level"}
+
+
+def _of_event(batch: Examined, row: int, dimensions: list[int], kind: Kind) -> Alarm:
+    unknown = (None,) * batch.marks.shape[1]
+    before, after, events = Regime(unknown, unknown), Regime(unknown, unknown), batch.facts[row].tolist()
+    for dimension in dimensions:
+        event = Event(*events[dimension])
+        before = Regime(placed(before.mean, dimension, event.before), placed(before.std, dimension, event.noise))
+        after = Regime(placed(after.mean, dimension, event.after), unknown)
+    event, index = Event(*events[dimensions[0]]), batch.first + row
+    direction = way(event.threshold if kind == "limit" else event.before, event.after)
+    is_critical = kind == "limit" or (kind == "level" and event.score > _CRITICAL * event.threshold)
+    return Alarm(
+        index=index,
+        change_index=index - int(event.lag),
+        statistic=event.score,
+        threshold=event.threshold,
+        kind=kind,
+        direction=direction,
+        dimensions=tuple(dimensions),
+        before=before,
+        after=after,
+        severity="critical" if is_critical else "warning",
+    )
+
+
+def tell(
+    name: str, settings: MonitorSettings, batch: Examined, found: list[tuple[int, Alarm, bool]], ledger: Ledger
+) -> Findings:
+    """Without the statistics. Incidents go by what is watched; people get the same alarms in their own units."""
+    notices, shown = [], []
+    for row, alarm, is_the_detectors in found:
+        typed = _by_type(settings, batch, row, alarm) if is_the_detectors else alarm
+        if typed is None or (is_the_detectors and _hovers(settings, batch, row, typed)):
+            continue
+        in_returns = batch.type == "price" and is_the_detectors and alarm.kind != "level"
+        followed = replace(alarm, routine=typed.routine, severity=typed.severity) if in_returns else typed
+        followed = incidents.excused(followed, ledger.incidents)
+        typed = replace(typed, routine=followed.routine, severity=followed.severity)
+        time = None if batch.times is None else int(batch.times[row])
+        if (raised := settings.raised(typed, time, ledger, batch.type)) is not None:
+            summary = sentence(name, raised, batch.type, batch.is_timed, settings)
+            notices.append(Notice(followed if in_returns else raised, time, summary))
+            shown.append(angle.wrapped(raised) if batch.type == "angle" and raised.kind != "limit" else raised)
+    findings = Findings([], np.empty(0), np.empty(0), batch.first + max(batch.alarms) if batch.alarms else None)
+    if notices or ledger.incidents.current:
+        notices, findings.turns = incidents.follow(name, ledger.incidents, notices, _for_incidents(settings, batch))
+        for notice, alarm in zip(notices, shown, strict=True):
+            alarm = replace(alarm, routine=notice.alarm.routine, severity=notice.alarm.severity)
+            findings.notices.append(replace(notice, alarm=alarm))
+    return findings
+
+
+def _for_incidents(settings: MonitorSettings, batch: Examined) -> incidents.Watched:
+    beyond = (batch.marks & BEYOND).any(axis=1) if settings.limits else None
+    prices = np.where(settings.missing(batch.values), np.nan, batch.values) if batch.type == "price" else None
+    names = settings.dimension_names
+    return incidents.Watched(batch.first, batch.watched, batch.times, batch.ticks, beyond, names, batch.type, prices)
+
+
+def _by_type(settings: MonitorSettings, batch: Examined, row: int, alarm: Alarm) -> Alarm | None:
+    if batch.type == "counter" and alarm.dimensions:
+        recent = batch.recent(row, alarm.dimensions[0], settings)
+        return counter.review(alarm, alarm.dimensions[0], recent, batch.is_timed, bool(batch.cycle[row].any()))
+    if batch.type == "price":
+        return price.review(alarm, [batch.recent(row, d, settings) for d in range(batch.marks.shape[1])])
+    return alarm
+
+
+def _hovers(settings: MonitorSettings, batch: Examined, row: int, alarm: Alarm) -> bool:
+    """Whether the values have only come to rest at a limit, whose own alarm has said so."""
+    if not settings.limits or alarm.kind == "spread" or len(alarm.dimensions) != 1:
+        return False
+    level, (low, high) = alarm.after.mean[alarm.dimensions[0]], settings.limits.bounds
+    return bool(level is not None and batch.marks[row, alarm.dimensions[0]] & BEYOND) and any(
+        math.isfinite(limit) and abs((level or 0.0) - limit) <= limits.nearness(low, high, side)
+        for side, limit in ((-1, low), (1, high))
+    )
