@@ -16,6 +16,7 @@ from service.access.startup import check_access
 from service.alarms import routes as alarms
 from service.analyses import routes as analyses
 from service.bounds import routes as bounds
+from service.bulk import routes as bulk
 from service.common.bodies import Bodies, BodyMiddleware
 from service.common.problems import install_handlers
 from service.dashboard import reference
@@ -23,6 +24,7 @@ from service.dashboard import routes as dashboard
 from service.engine.context import Context
 from service.engine.lifespan import running
 from service.events import routes as events
+from service.incidents import routes as incidents
 from service.ingest import collectors, http
 from service.ingest.middleware import StreamsMiddleware
 from service.metrics import capacity, probes
@@ -38,7 +40,22 @@ from service.webhooks import routes as webhooks
 from service.webhooks.configured import parse_webhooks
 
 # Their lifespans start in this order and end in the reverse.
-_FEATURES = (access, rules, http, streams, alarms, collectors, webhooks, events, analyses, bounds, metrics, dashboard)
+_FEATURES = (
+    access,
+    rules,
+    http,
+    streams,
+    alarms,
+    incidents,
+    bulk,
+    collectors,
+    webhooks,
+    events,
+    analyses,
+    bounds,
+    metrics,
+    dashboard,
+)
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -49,7 +66,7 @@ def create_app(settings: Settings) -> FastAPI:
         summary="Watches streams of numbers and says when their behaviour changes.",
         version=version("driftwire"),
         lifespan=_lifespan,
-        openapi_tags=[{"name": name} for name in ("Ingest", "Streams", "Alarms", "Rules")],
+        openapi_tags=[{"name": name} for name in ("Ingest", "Streams", "Many streams", "Alarms", "Incidents", "Rules")],
         docs_url=None,
         redoc_url=None,
         telemetry={"tracing": False, "metrics": False, "logs": False},

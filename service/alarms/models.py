@@ -25,6 +25,8 @@ ALARM_EXAMPLE: dict[str, Any] = {
     "after": {"mean": [21.0], "std": [0.4]},
     "routine": False,
     "severity": "warning",
+    "incident": "inc_1062f46aa4a4e4000000001315be0c3a71d",
+    "recovery": False,
     "acknowledged": False,
     "summary": "pump-7 rose from 20.1 to 21.0",
 }
@@ -58,6 +60,8 @@ class Alarm(BaseModel):
     after: Regime
     routine: bool = Field(description="The stream's own past shows such behaviour to be usual for it.")
     severity: Severity = Field("warning", description="`info` if routine; `critical` if far beyond all that is usual.")
+    incident: str | None = Field(None, description="The id of the incident that it opened or joined.")
+    recovery: bool = Field(False, description="It shows the values to be back, which ends its incident if they stay.")
     acknowledged: bool
     acknowledged_at: datetime | None = None
     summary: str

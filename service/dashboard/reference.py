@@ -9,6 +9,11 @@ from fastapi.responses import FileResponse, HTMLResponse
 from service.access.openapi import describe_access
 from service.common.problems import MEDIA_TYPE, ProblemDocument
 
+_ERRORS = {
+    "4XX": "The request is refused; `detail` says why.",
+    "503": "Overloaded, or Redis is away. See Retry-After.",
+}
+
 router = APIRouter(include_in_schema=False)
 
 _PAGE = """<!doctype html>
@@ -53,8 +58,8 @@ def describe_errors(app: FastAPI) -> None:
             for operation in path.values():
                 responses = operation["responses"]
                 responses.pop("422", None)
-                responses["4XX"] = {"description": "The request is refused; `detail` says why.", "content": content}
-                responses["503"] = {"description": "Overloaded, or Redis is away. See Retry-After.", "content": content}
+                for status, description in _ERRORS.items():
+                    responses.setdefault(status, {"description": description, "content": content})
         describe_access(document)
         return document
 

@@ -5,7 +5,7 @@ import msgspec
 from service.common.names import not_found
 from service.common.problems import Problem
 from service.common.times import now
-from service.engine import lifecycle, raising, timers
+from service.engine import incidents, lifecycle, raising, timers
 from service.engine.commit import Commit
 from service.engine.queue import Streams
 from service.engine.store import ANY_VERSION
@@ -57,6 +57,7 @@ async def delete(streams: Streams, name: str) -> None:
         stream = Stream(name)
         stream.version, stream.head, stream.settings = ANY_VERSION, Head("", 0), StreamSettings()
         commit = Commit(stream, now())
+        await incidents.end_unreadable(streams.context.redis, commit)
         lifecycle.delete(commit)
         await streams.writer.store.commit(commit)
 

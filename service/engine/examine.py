@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from service.engine import incidents
 from service.engine.commit import Commit
 from service.engine.context import Context
 from service.engine.raising import raise_alarm, trim_alarms
@@ -42,6 +43,8 @@ async def examine(
         alarms.append(raise_alarm(commit, notice, None if began is None else int(began), notifies(notice.alarm.index)))
     if alarms:
         trim_alarms(commit, alarms[-1]["id"], context.settings.alarms_per_stream)
+    if found.turns or head.ledger.incidents.current:
+        incidents.take(commit, found.turns, alarms, notifies)
     return Examined(Rows(start, times, values, found.statistics, found.thresholds), alarms, found.last_restart)
 
 

@@ -4,7 +4,7 @@ import secrets
 
 from detectors.monitor.pace import options_at
 from service.common.problems import Problem
-from service.engine import journal, listing
+from service.engine import incidents, journal, listing
 from service.engine.commit import Commit
 from service.engine.context import Context
 from service.engine.detection import Detection
@@ -58,6 +58,7 @@ async def restart(context: Context, commit: Commit) -> None:
     """Starts a new detector at the next observation. History, alarms and indices go on."""
     stream = commit.stream
     head = stream.head
+    incidents.end(commit, "its detection was restarted")
     detection = Detection(context.runners, stream.settings)
     await detection.create(head.dimensions, head.next_index)
     options = options_at(stream.settings.detector)
@@ -76,6 +77,7 @@ async def restart(context: Context, commit: Commit) -> None:
 def delete(commit: Commit) -> None:
     stream = commit.stream
     commit.deletes = True
+    incidents.end(commit, "the stream was deleted")
     _purge(commit)
     listing.remove_entry(commit)
     commit.add("ZREM", keys.timers(stream.keys.partition), stream.name)
@@ -85,5 +87,6 @@ def delete(commit: Commit) -> None:
 def _purge(commit: Commit) -> None:
     own = commit.stream.keys
     trim_alarms(commit, None, 0)
+    incidents.purge(commit)
     for key in (own.state, own.tail, own.history, own.alarm_ids, own.replies, own.reply_order):
         commit.add("UNLINK", key)

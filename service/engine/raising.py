@@ -10,6 +10,7 @@ from service.common.times import format_time
 from service.engine.commit import Commit
 from service.storage import keys
 from service.storage.alarms.ids import alarm_id
+from service.storage.incidents.ids import incident_id
 
 
 def raise_alarm(commit: Commit, notice: Notice, change_time: int | None, notify: bool) -> dict[str, Any]:
@@ -35,6 +36,8 @@ def raise_alarm(commit: Commit, notice: Notice, change_time: int | None, notify:
         "after": _regime(alarm.after),
         "routine": bool(alarm.routine),
         "severity": alarm.severity,
+        "incident": incident_id(notice.incident, head.incarnation, partition),
+        "recovery": notice.recovery,
         "acknowledged": False,
         "summary": notice.summary,
     }

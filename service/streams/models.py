@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt, StrictStr
 
 from detectors.monitor.durations import Duration, microseconds
+from detectors.online.alarm import Severity
 from service.alarms.models import ALARM_EXAMPLE, Alarm
 from service.common.problems import Problem
 from service.common.times import parse_time
@@ -40,6 +41,8 @@ STATUS_EXAMPLE: dict[str, Any] = {
     "last_alarm": ALARM_EXAMPLE,
     "alarming": True,
     "open_alarm": ALARM_EXAMPLE["id"],
+    "incident": ALARM_EXAMPLE["incident"],
+    "incident_severity": "warning",
     "alarm_count": 1,
     "suppressed_count": 0,
     "muted_until": None,
@@ -78,6 +81,8 @@ class StreamStatus(StreamSettings):
     last_alarm: Alarm | None
     alarming: bool = Field(description="The newest alarm that is not routine has not been acknowledged.")
     open_alarm: str | None = Field(description="That alarm's id.")
+    incident: str | None = Field(description="The id of the open incident.")
+    incident_severity: Severity | None
     alarm_count: int
     suppressed_count: int = Field(description="Alarms left out by `direction`, `min_change` or `cooldown`.")
     muted_until: datetime | None

@@ -14,6 +14,7 @@ from service.common.problems import Problem
 from service.common.times import optional_time
 from service.storage import keys
 from service.storage.connection import Client
+from service.storage.incidents.ids import open_id
 from service.storage.scripts import GroupedScript, PartFailed
 from service.storage.streams import catalog
 from service.storage.streams.definition import StreamSettings
@@ -133,6 +134,8 @@ def _document(name: str, head: Head, settings: StreamSettings, problem: str | No
         "last_alarm": None,
         "alarming": head.open_alarm is not None,
         "open_alarm": head.open_alarm,
+        "incident": open_id(name, head),
+        "incident_severity": head.ledger.incidents.severity,
         "alarm_count": head.alarm_count,
         "suppressed_count": head.ledger.suppressed_count,
         "muted_until": optional_time(mute_end(head.muted_until, head.planned_mute, now)),

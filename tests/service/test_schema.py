@@ -71,6 +71,8 @@ def existing(api, receiver, operation):
             return {"name": stream}
         case "alarms":
             return {"id": send(api, stream, levels(0, 8))["alarms"][0]["id"]}
+        case "incidents":
+            return {"id": send(api, stream, levels(0, 8))["alarms"][0]["incident"]}
         case "rules":
             return {"id": ok(api.post("/v1/rules", json={"streams": stream}), 201)["id"]}
         case "analyses":

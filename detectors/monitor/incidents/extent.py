@@ -26,7 +26,7 @@ def measured(incident: Incident, alarm: Alarm, tracks: list[Track], watched: Wat
         return incident
     dimension = int(alarm.dimensions[0])
     changed = [alarm.after.mean[dimension] or math.nan] if alarm.after.mean else []
-    if past := past_of(alarm):
+    if (past := past_of(alarm)) and track.source == "value":
         changed = past.values[alarm.change_index - alarm.index - 1 :, dimension].tolist()
     incident = replace(incident, dimension=dimension)
     if track.source != "limit":

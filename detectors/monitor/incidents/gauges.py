@@ -1,7 +1,8 @@
 """Tells whether one measure of a stream is back to what it was: its mean over a window must be."""
 
 import math
-from typing import Literal
+import statistics
+from typing import Literal, Self
 
 from msgspec import Struct
 
@@ -17,6 +18,9 @@ SHORTEST_BLOCK, BLOCK_TIME = 3, 300_000_000
 # Back is within this share of the way to the fault. At a half, noise would end too many faults that still last.
 NEAR = 1 / 3
 _DEVIATIONS = 3.0
+_LEAST_SLACK = 0.01  # A level within this share of the fault is back, even on a stream with no noise.
+_CLEAR = 8.0  # A window is long enough for the fault to stand so many standard errors from normal,
+_LONGEST_BLOCK = 50  # within reason.
 
 
 class Block(Struct, array_like=True):
@@ -40,6 +44,17 @@ class Gauge(Struct, array_like=True):
     blocks: list[Block] = []  # All but the last are full.
     is_filling: bool = False
     back_since: Key | None = None
+    is_rough: bool = False  # A few values tell a spread or a share only roughly: the first window may correct `away`.
+
+    def aimed(self, move: float, noise: float, count: int) -> Self:
+        """At a fault whose `count` values had this mean and noise. Chance adds to a fault that raises an alarm."""
+        size = max(abs(move) - 2 * noise / math.sqrt(count), abs(move) * (2 / 3 if self.is_rough else 1 / 2))
+        if size > 0:
+            self.away = math.copysign(size, move)
+            window = min(_CLEAR * noise / size, _LONGEST_BLOCK) ** 2
+            self.least = min(max(math.ceil(window / BLOCKS), SHORTEST_BLOCK), _LONGEST_BLOCK)
+            self.below, self.above = (max(slack, _LEAST_SLACK * size) for slack in (self.below, self.above))
+        return self
 
     def take(self, value: float, time: int | None, index: int) -> None:
         self.age += 1
@@ -58,6 +73,7 @@ class Gauge(Struct, array_like=True):
         if block.count >= self.least and (block.count >= BLOCK or _span(block.start.time, time) >= BLOCK_TIME):
             self.is_filling = False
             if len(self.blocks) == BLOCKS:
+                self._correct()
                 is_back = self._is_near(self.blocks, NEAR, 0.0)
                 self.back_since = (self.back_since or self.blocks[0].start) if is_back else None
                 del self.blocks[0]
@@ -71,14 +87,28 @@ class Gauge(Struct, array_like=True):
         count = sum(block.count for block in blocks)
         return count > 0 and self._is_near(blocks, 1 / 2, _DEVIATIONS * self.noise / math.sqrt(count))
 
+    def _correct(self) -> None:
+        count = sum(block.count for block in self.blocks)
+        if self.is_rough and self.age <= 2 * count:
+            gap = _mean(self.blocks) if self.away else statistics.median(_mean([block]) for block in self.blocks)
+            # The first values of a wider spread can pass for a new level, whose gauge would soon call them back.
+            is_news = 0 < gap / self.away < 1 if self.away else gap > NEAR * self.above
+            if is_news and abs(gap) * math.sqrt(count) > _DEVIATIONS * self.noise:
+                self.aimed(gap, self.noise + abs(gap) / 2, count)
+        self.is_rough = False
+
     def _is_far(self, gap: float) -> bool:
         """Whether one value alone shows the fault to be still there."""
         return bool(self.away and gap / self.away > 1 / 2 and abs(gap) > (_DEVIATIONS + 1) * self.noise)
 
     def _is_near(self, blocks: list[Block], share: float, doubt: float) -> bool:
-        gap = sum(block.total for block in blocks) / sum(block.count for block in blocks)
+        gap = _mean(blocks)
         doubt += _DEVIATIONS * math.sqrt(self.diffusion * self.age)
         return -self.below - doubt <= gap <= self.above + doubt and not (self.away and gap / self.away > share)
+
+
+def _mean(blocks: list[Block]) -> float:
+    return sum(block.total for block in blocks) / sum(block.count for block in blocks)
 
 
 def _span(start: int | None, end: int | None) -> int:

@@ -15,11 +15,9 @@ MOST_TRACKS = 8  # They are stored with every batch while the incident is open.
 _MOST_PHASES = 512
 _RECENT = 256  # The ticks before the change that give the usual level.
 _SHORTEST_PAST = 2 * BLOCK
-_SLACK = 2.0  # A level within so many standard deviations of the old one is as good as back,
-_LEAST_SLACK = 0.01  # and so is one within this share of the fault, for a stream with no noise.
+_SLACK = 2.0  # A level within so many standard deviations of the old one is as good as back.
 _SWING_SLACK = 2.0  # The factor by which a window may be calmer or livelier than any before the fault.
-_CLEAR = 8.0  # A window is long enough for the fault to stand so many standard errors from normal,
-_LONGEST_BLOCK = 50  # within reason.
+_FEWEST_LABELS = 96  # In a window. A share that is still a tenth too high rarely hides in so many.
 _MAD = 1.4826
 
 
@@ -29,11 +27,13 @@ def tracks_of(alarm: Alarm, tick: int, is_price: bool) -> list[Track]:
     if alarm.kind == "limit":
         return [Track("limit", 0, [Gauge("level", 0.0, 0.0, 0.0, 0.0, away=1.0)])]
     if alarm.before.shares and alarm.after.shares:
-        return [_of_share(alarm, label, count) for label in moved_labels(alarm)[:2]]
+        return [_of_share(alarm, label, count) for label in moved_labels(alarm)[:1]]
     dimensions = (alarm.dimensions or range(len(alarm.before.mean)))[:MOST_TRACKS]
     tracks = []
     for dimension in dimensions:
-        track = Track("price" if is_price and past_of(alarm) is None else "value", int(dimension), origin=tick + 1)
+        track = Track(
+            "price" if is_price and alarm.kind in ("level", "spike") else "value", int(dimension), origin=tick + 1
+        )
         kind = alarm.kind if dimension == dimensions[0] or alarm.kind == "shape" else None
         if _from_past(track, alarm, kind, count) or _from_regimes(track, alarm, count):
             tracks.append(track)
@@ -62,7 +62,10 @@ def _of_share(alarm: Alarm, label: str, count: int) -> Track:
     trials = max(sum(filter(None, alarm.before.mean)), 1.0)  # In one observation.
     noise, new_noise = (math.sqrt(max(share * (1 - share), 0.0) / trials) for share in (usual, now))
     slack = max(_SLACK * noise / math.sqrt(BLOCK), abs(now - usual) / 5)
-    gauge = _aimed(Gauge("level", usual, noise, slack, slack), now - usual, max(noise, new_noise), count)
+    gauge = Gauge("level", usual, noise, slack, slack, is_rough=True).aimed(
+        now - usual, _between(noise, new_noise), count
+    )
+    gauge.least = max(gauge.least, math.ceil(_FEWEST_LABELS / BLOCKS / trials))
     return Track("count", int(label), [gauge]) if alarm.before.mean else Track("label", label, [gauge])
 
 
@@ -75,13 +78,13 @@ def _from_regimes(track: Track, alarm: Alarm, count: int) -> bool:
         return False
     track.level, noise = before, noise or 0.0
     slack = _SLACK * noise if track.source == "value" else abs(after - before)  # A price has no level to return to.
-    track.gauges = [_aimed(Gauge("level", 0.0, noise, slack, slack), after - before, noise, count)]
+    track.gauges = [Gauge("level", 0.0, noise, slack, slack).aimed(after - before, noise, count)]
     return True
 
 
 def _from_past(track: Track, alarm: Alarm, kind: str | None, count: int) -> bool:
     past = past_of(alarm)
-    if past is None:
+    if past is None or track.source == "price":
         return False
     if past.cycle is not None and np.ptp(cycle := track.column(past.cycle)) > 0:
         points = min(len(cycle), _MOST_PHASES)
@@ -107,7 +110,7 @@ def _from_past(track: Track, alarm: Alarm, kind: str | None, count: int) -> bool
     core = Gauge("core", share, 0.5, 1.0, 1.0)
     moves: dict[Measure, tuple[Gauge, float, float]] = {
         "level": (level, shift, long_noise),
-        "swing": (swing, steps.mean() - swing.usual, 1.2 * max(swing.noise, float(steps.std()) / 2)),
+        "swing": (swing, steps.mean() - swing.usual, _between(swing.noise, float(steps.mean()))),
         "core": (core, float(np.mean(np.abs(after) <= track.core)) - share, 0.5),
     }
     wanders = long_noise > _SLACK * level.noise or level.diffusion * BLOCK > swing.usual**2
@@ -119,7 +122,8 @@ def _from_past(track: Track, alarm: Alarm, kind: str | None, count: int) -> bool
         measure = "swing" if kind == "spread" else "level"
     # The other measure must not stray either: a sensor that sticks at its usual level has not recovered.
     guards = [swing] if measure == "level" else [] if wanders else [level]
-    track.gauges = [_aimed(*moves[measure], len(after)), *guards]
+    gauge, move, noise = moves[measure]
+    track.gauges = [gauge.aimed(move, noise, len(after)), *guards]
     return True
 
 
@@ -140,15 +144,9 @@ def _clarity(track: Track) -> float:
     return abs(gauge.away or 0.0) / (gauge.noise or 1e-300)
 
 
-def _aimed(gauge: Gauge, move: float, noise: float, count: int) -> Gauge:
-    """`move` is the mean of `count` values. An alarm comes when chance adds to a fault, so it is taken as smaller."""
-    size = max(abs(move) - 2 * noise / math.sqrt(count), abs(move) / 2)
-    if size > 0:
-        gauge.away = math.copysign(size, move)
-        window = min(_CLEAR * noise / size, _LONGEST_BLOCK) ** 2
-        gauge.least = min(max(math.ceil(window / BLOCKS), SHORTEST_BLOCK), _LONGEST_BLOCK)
-        gauge.below, gauge.above = (max(slack, _LEAST_SLACK * size) for slack in (gauge.below, gauge.above))
-    return gauge
+def _between(old_noise: float, new_noise: float) -> float:
+    """The noise that counts where a window is on the verge of being called back."""
+    return (old_noise + new_noise) / 2
 
 
 def _block_means(values: np.ndarray) -> np.ndarray:
@@ -194,4 +192,4 @@ def _usual_swing(values: np.ndarray) -> Gauge:
     usual, length = float(recent.mean()), min(BLOCKS * SHORTEST_BLOCK, len(steps))
     calmest, liveliest = np.quantile(np.convolve(steps, np.full(length, 1 / length), "valid"), (0.05, 0.9)).tolist()
     below, above = usual - min(calmest, usual) / _SWING_SLACK, max(liveliest, usual) * _SWING_SLACK - usual
-    return Gauge("swing", usual, float(recent.std()), below, above)
+    return Gauge("swing", usual, float(recent.std()), below, above, is_rough=True)

@@ -1,0 +1,31 @@
+"""The other streams that changed at about the time at which an incident began."""
+
+from typing import Any
+
+from service.common.times import EARLIEST, SECOND, parse_time
+from service.storage.alarms import reading
+from service.storage.connection import Client
+from service.storage.incidents.record import Record
+
+# "About" is five minutes, or on a slow stream so many of its observations.
+_LEAST_REACH, _OBSERVATIONS = 300 * SECOND, 6
+_PAGE, _MOST_PAGES = 1000, 10
+
+
+async def related(redis: Client, stored: Record) -> list[dict[str, Any]]:
+    """The first page of each, earliest change first."""
+    noticed, delay = stored.incident.key.time or 0, stored.incident.key.index - stored.incident.change_index
+    reach = max(_LEAST_REACH, _OBSERVATIONS * (noticed - stored.started) // max(delay, 1))
+    since, until = max(stored.started - reach, EARLIEST), noticed + reach
+
+    def wanted(alarm: dict[str, Any]) -> bool:
+        return not (alarm["routine"] or alarm.get("recovery") or alarm["stream"] == stored.stream)
+
+    first: dict[str, dict[str, Any]] = {}
+    cursor = None
+    for _ in range(_MOST_PAGES):
+        page = await reading.page(redis, None, since, until, wanted, cursor, _PAGE)
+        first |= {alarm["stream"]: alarm for alarm in page["items"]}  # They come newest first.
+        if not (cursor := page["next"]):
+            break
+    return sorted(first.values(), key=lambda alarm: (parse_time(alarm["change_time"], "change_time"), alarm["id"]))
