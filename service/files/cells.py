@@ -3,13 +3,19 @@
 import re
 from typing import Literal
 
+from service.files.months import ANY_MONTH
+
 Kind = Literal["empty", "number", "time", "text"]
 
 SHEET_ERRORS = frozenset({"#n/a", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#error!"})
 MISSING = SHEET_ERRORS.union(
     {"na", "n/a", "n.a.", "<na>", "nan", "-nan", "nat", "null", "none", "nil", "missing", "undefined", "\\n"}
-    | {"-", "--", "–", "—", ".", "..", "?"}
+    | {"unavailable", "unknown", "no data", "nodata", "not available", "n/d", "n/e", "k.a."}
+    | {"-", "--", "---", "----", "–", "—", ".", "..", "...", "…", "?", "--.-", "---.-"}
+    | {mark * count for mark in "*/" for count in range(2, 8)}
 )
+# Weather services write these among numbers. Elsewhere they are names and units.
+MISSING_AMONG_NUMBERS = MISSING | {"m", "mm", "*", "/", ":"}
 PLAIN_SIGNS = dict(zip("０１２３４５６７８９．，－＋−–", "0123456789.,-+--", strict=True))
 CURRENCIES = "$€£¥₽₹₩"
 UNIT = r"(?:[%‰]|°?[^\W\d_]{1,5}[²³]?(?:/[^\W\d_]{1,3}[²³]?)?|[°℃℉])"
@@ -25,6 +31,7 @@ _DATE = (
     rf"|\d{{4}}[-/]\d\d?|\d\d?[-/]\d{{4}}"
     rf"|\d{{4}}[- ]?q[1-4]|q[1-4][- ]\d{{4}}|\d{{4}}(?:m|-?w)\d\d?"
     rf"|(?:\d{{1,4}}(?:st|nd|rd|th|\.)?[-/ ]?)?{_MONTH}[-/ ]*\d{{1,4}}(?:st|nd|rd|th)?(?:,? \d{{4}})?"
+    rf"|(?:\d\d?\.?[-/ ](?:de )?)?(?:{ANY_MONTH})\.?[-/ ](?:de )?\d{{4}}|\d{{10}}:\d\d"
 )
 _CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s?[ap]m)?(?: ?(?:z|(?-i:[A-Z]{3,4})))?(?: ?[-+]\d\d:?(?:\d\d)?)?"
 _TIME = re.compile(

@@ -4,6 +4,7 @@ from datetime import date
 
 import polars as pl
 
+from service.files.months import in_english
 from service.files.table import Reading, Table
 
 SECOND = 1_000_000
@@ -29,6 +30,7 @@ _ORDERS = {
     "ymd": {r"\d\d \d\d? \d\d?": "%y %m %d"},
 }
 _TO_CLOCKS = (
+    (r"^(\d{8})(\d\d:\d\d)$", "$1 $2"),
     (r"^(\d{8})[t_ ]?(\d\d)(\d\d)(\d\d)", "$1 $2:$3:$4"),
     (r"^(\S{8,10})[t ](\d\d)\.(\d\d)\.(\d\d)$", "$1 $2:$3:$4"),
     (r"^(\d+[-/.]\d+[-/.]\d+)[t ](\d\d)$", "$1 $2:00"),
@@ -40,14 +42,14 @@ _TO_WHOLE_DATES = (
     (r"(\d)(st|nd|rd|th)\b", "$1"),
     (r"(\d)([a-z]{3})", "$1 $2"),
     (r"([a-z]{3})(\d)", "$1 $2"),
-    (r"[^0-9a-z]+", " "),
+    (r"[^0-9a-zà-ÿ]+", " "),
     (r"^ | $", ""),
-    (r"\bsept\b", "sep"),
+    (r"^([a-z]+) de ", "$1 "),
     (r"^(q\d) (\d{4})$", "$2 $1"),
     *((rf"^(\d{{4}}) ?q{quarter}$", f"$1 {3 * quarter - 2}") for quarter in (1, 2, 3, 4)),
     (r"^(\d{4}) ?m?(\d\d?)$", "$1 $2 1"),
-    (r"^(\d\d?|[a-z]+) (\d{4})$", "$2 $1 1"),
-    (r"^(\d{4} [a-z]+)$", "$1 1"),
+    (r"^(\d\d?|[a-zà-ÿ]+) (\d{4})$", "$2 $1 1"),
+    (r"^(\d{4} [a-zà-ÿ]+)$", "$1 1"),
 )
 _ISO = r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?Z?$"
 
@@ -95,6 +97,7 @@ def _days(dates: pl.Series, text: pl.Series, table: Table, reading: Reading) -> 
     tidy = distinct
     for pattern, replacement in _TO_WHOLE_DATES:
         tidy = tidy.str.replace_all(pattern, replacement)
+    tidy = in_english(tidy)
     given = reading.options.date_order
     readings = {order: _parse_dates(tidy, _UNAMBIGUOUS | _ORDERS[order]) for order in ([given] if given else _ORDERS)}
     orders = _plausible_orders(readings, is_dotted=distinct.str.contains(r"^\d\d?\. ?\d\d?\.").any())

@@ -16,6 +16,7 @@ from service.files.table import Reading, Row, Table, quoted
 _NONE = "\x00"  # decoding leaves no NUL in the text
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "none": _NONE}
 _SAMPLE_LINES = 400
+_PREAMBLE = 1 << 16  # characters
 _COMMENT = re.compile(r"#(?:[ #]|$)|//")
 
 
@@ -27,7 +28,8 @@ def read_delimited(text: str, reading: Reading) -> Table:
     if separator in '"\n':
         raise InputError(f"{quoted(separator)} cannot separate cells. Set `separator=CHARACTER`.", "separator")
     table = find_table(_rows(_lines(text, separator), separator), reading, "line")
-    return replace(table, separator=separator)
+    comments = [line for line in text[:_PREAMBLE].split("\n") if line.startswith(("#", "//"))]
+    return replace(table, separator=separator, preamble="\n".join([*comments, table.preamble]))
 
 
 def _given_separator(reading: Reading) -> str | None:

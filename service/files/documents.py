@@ -2,13 +2,17 @@
 
 import json
 import re
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import polars as pl
 
 from detectors.errors import InputError
+from service.files.bundles import is_bundle, joined
 from service.files.cells import kind_of
+from service.files.keys import names_a_source
 from service.files.layout import find_table
 from service.files.table import Reading, Table, cell_text, listed, numbered, pick, quoted
 
@@ -20,9 +24,19 @@ _HAND_EDITS = re.compile(r'("(?:[^"\\\n]|\\.)*+"?)|//[^\n]*|,(?=\s*+[\]}])')
 
 def read_json(text: str, reading: Reading) -> Table:
     try:
-        return _table(_parse(text), reading)
+        document = _parse(text)
+        return replace(_table(document, reading), preamble="\n".join(_remarks(document, 0)))
     except RecursionError as error:
         raise InputError("The JSON is nested too deeply.", "file") from error
+
+
+def _remarks(node: Any, depth: int) -> Iterator[str]:
+    """What an envelope says beside its table."""
+    for key, value in islice(node.items(), 50) if isinstance(node, dict) and depth < 3 else ():
+        if isinstance(value, dict):
+            yield from _remarks(value, depth + 1)
+        elif not isinstance(value, list):
+            yield f"{cell_text(key)}: {cell_text(value)}"
 
 
 def _parse(text: str) -> Any:
@@ -54,7 +68,9 @@ def _documents(text: str) -> Any:
 
 
 def _table(document: Any, reading: Reading) -> Table:
-    found = _find_tables(document, "", 0)
+    found = _find_tables(document, "", 0, bundles=True)
+    if reading.options.sheet is not None and reading.options.sheet not in found:
+        found = _find_tables(document, "", 0, bundles=False)
     if reading.options.sheet is not None:
         path = pick(reading.options.sheet, list(found), "table", "sheet")
     elif not found:
@@ -68,20 +84,24 @@ def _table(document: Any, reading: Reading) -> Table:
         if len(found) > 1:
             reading.notes.append(f"Read the table at {quoted(path)}. `sheet=KEY` chooses another.")
     node = found[path]
+    if is_bundle(node):
+        quiet = replace(reading, options=reading.options.model_copy(update={"sheet": None}), notes=[])
+        filled = [item for item in node if _find_tables(item, "", 0, bundles=False)]
+        return joined(filled, [_table(item, quiet) for item in filled], reading)
     return _from_object(node, reading) if isinstance(node, dict) else _from_list(node, path, reading)
 
 
-def _find_tables(node: Any, path: str, depth: int) -> dict[str, Any]:
+def _find_tables(node: Any, path: str, depth: int, bundles: bool) -> dict[str, Any]:
     """The parts of a document that are tables, by their dotted path. APIs wrap theirs in envelopes."""
     if not isinstance(node, dict | list) or not node or depth > _MAX_DEPTH:
         return {}
     if isinstance(node, dict) and _height(node):
         return {path: node}
-    if isinstance(node, list) and not _wraps_tables(node):
+    if isinstance(node, list) and (not _wraps_tables(node) or (bundles and is_bundle(node))):
         return {path: node}
     found: dict[str, Any] = {}
     for key, child in node.items() if isinstance(node, dict) else enumerate(node):
-        found |= _find_tables(child, f"{path}.{key}" if path else str(key), depth + 1)
+        found |= _find_tables(child, f"{path}.{key}" if path else str(key), depth + 1, bundles)
     return found
 
 
@@ -94,6 +114,8 @@ def _wraps_tables(items: list[Any]) -> bool:
 
 def _height(node: Any) -> int:
     """The rows of a list or of an object that is a table; 0 for any other object."""
+    if is_bundle(node):
+        return sum(len(value) for item in node for value in item.values() if isinstance(value, list | dict))
     if isinstance(node, list):
         return len(node)
     return max(map(len, _columns(node).values()), default=0)
@@ -165,11 +187,18 @@ def _from_object(node: dict[str, Any], reading: Reading) -> Table:
 
 
 def _from_list(items: list[Any], name: str, reading: Reading) -> Table:
+    if all(isinstance(item, list) and all(isinstance(row, dict) for row in item) for item in items) and any(items):
+        # Home Assistant's history has a list for each entity, and may name it in the first record only.
+        items = [_entity(records[0]) | record for records in items for record in records]
     if all(isinstance(item, list) and item for item in items) and all(isinstance(cell, str) for cell in items[0]):
         rows = ((place, [cell_text(cell) for cell in row]) for place, row in enumerate(items, 1))
         return find_table(rows, reading, "row")
     is_nested = any(isinstance(item, dict | list) for item in items)
     return numbered(_spread("" if is_nested else name or "value", items, reading))
+
+
+def _entity(record: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in record.items() if names_a_source(key)}
 
 
 def _spread(name: str, values: list[Any], reading: Reading) -> list[pl.Series]:

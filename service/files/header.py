@@ -10,24 +10,68 @@ from service.files.cells import UNIT, Kind, kind_of
 from service.files.table import Reading, Row, quoted
 
 _HEAD_ROWS = 400
+_ZONE = re.compile(r"[\[(]?(UTC|GMT) ?[-+]\d[\d:]*[\])]?")
 _UNITS = re.compile(rf"[\[(].*[\])]|:?-+:?|units?|{UNIT}|.*[/°%].*|yyyy.*|hh:mm.*", re.I)
 
 
-def split_header(rows: Iterator[Row], reading: Reading, place_name: str) -> tuple[list[str] | None, Iterator[Row]]:
+def split_header(
+    rows: Iterator[Row], reading: Reading, place_name: str
+) -> tuple[list[str] | None, list[list[str]], Iterator[Row]]:
+    """The names of the columns, all rows above the data, and the data."""
     given = reading.options.header_row
     if given:
-        header = next((row for row in rows if row[0] >= given), None)
-        if header is None or header[0] != given:
-            raise InputError(f"There is no header in {place_name} {given}: it is empty.", "header_row")
-        return header[1], rows
+        above = []
+        for place, cells in rows:
+            above.append(cells)
+            if place == given:
+                return cells, above, rows
+            if place > given:
+                break
+        raise InputError(f"There is no header in {place_name} {given}: it is empty.", "header_row")
     head = list(islice(rows, _HEAD_ROWS))
     start = _first_data_row(head, may_have_header=given is None)
-    header = _best_header(head[:start], len(head[start][1])) if 0 < start < len(head) and given is None else None
-    if skipped := [row for row in head[:start] if row is not header]:
+    names, used = None, list[Row]()
+    if 0 < start < len(head) and given is None:
+        names, used = _names(head[:start], [cells for _, cells in head[start:]])
+    if skipped := [row for row in head[:start] if row not in used]:
         text = quoted(" ".join(skipped[0][1]).strip())
         more = f" and {len(skipped) - 1} more" if len(skipped) > 1 else ""
         reading.notes.append(f"Skipped above the data: {place_name} {skipped[0][0]} ({text}){more}.")
-    return header and header[1], chain(head[start:], rows)
+    return names, [cells for _, cells in head[:start]], chain(head[start:], rows)
+
+
+def _names(above: list[Row], data: list[list[str]]) -> tuple[list[str], list[Row]]:
+    """One row's names, joined with those of its neighbours where they are needed to tell the columns apart."""
+    best = _best_header(above, len(data[0]))
+    # The first column is mostly the time, whose name may be missing.
+    filled = [at for at in range(1, len(best[1])) if any(_cell(row, at).strip() for row in data)]
+
+    def distinct(rows: list[Row]) -> int:
+        names = _joined(rows)
+        return len({names[at] for at in filled} - {""})
+
+    used = [best]
+    for row in sorted(above, key=lambda row: (abs(row[0] - best[0]), row[0])):
+        is_beside = row[0] in (used[0][0] - 1, used[-1][0] + 1) and len(row[1]) == len(best[1])
+        wider = sorted([*used, row])
+        if is_beside and any(map(str.strip, row[1][1:])) and distinct(wider) > distinct(used):
+            used = wider
+    names = _joined(used)
+    for row in (row for row in above if row[0] > used[-1][0] and len(row[1]) == len(names) > 1):
+        if not any(map(str.strip, row[1][1:])) and row is above[-1]:  # pandas gives the index's name a row of its own
+            names[0], used = row[1][0], [*used, row]
+        elif _ZONE.fullmatch(row[1][0].strip()):
+            names[0] += f" {row[1][0]}"
+    return names, used
+
+
+def _joined(rows: list[Row]) -> list[str]:
+    """A name in an upper row also stands over the empty cells to its right, as a merged cell does."""
+    *upper, lowest = ([cell.strip() for cell in cells] for _, cells in rows)
+    for cells in upper:
+        for at in range(1, len(cells)):
+            cells[at] = cells[at] or cells[at - 1]
+    return [" ".join(filter(None, dict.fromkeys(parts))) for parts in zip(*upper, lowest, strict=True)]
 
 
 def _first_data_row(head: list[Row], may_have_header: bool) -> int:
@@ -45,7 +89,7 @@ def _first_data_row(head: list[Row], may_have_header: bool) -> int:
     for i in range(start + 1, min(len(rows) // 2, 50)):
         is_header = len(rows[i]) >= width and all(kind_of(_cell(rows[i], column)) == "text" for column in kinds)
         if is_header and width > 1 and head[i][0] > head[i - 1][0] + 1 and rows[i] not in rows[:start]:
-            if any(kind_of(row[0]) != "text" for row in rows[start:i]):
+            if any(kind_of(row[0]) == kinds.get(0, "number") for row in rows[start:i]):
                 break
             return i + _first_data_row(head[i:], may_have_header)
     while start and (_is_missing_row(rows[start - 1]) or _is_spoilt_data(rows[:start], kinds, width)):
@@ -100,6 +144,9 @@ def _numbers_the_columns(rows: list[list[str]]) -> bool:
         return False
     if rows[0] == [str(position) for position in range(len(rows[0]))]:
         return all("." in row[0] for row in rows[1:])
+    digits = [cell.strip() for cell in others if kind_of(cell) != "text" and cell.strip()]
+    if kind_of(first) == "text" and len(digits) >= 12 and digits == [str(n + 1) for n in range(len(digits))]:
+        return True  # months, days or hours, perhaps before their total
     counts = any(others == [str(position + start) for position in range(len(others))] for start in (0, 1))
     return (
         counts

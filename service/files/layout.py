@@ -14,6 +14,7 @@ from service.files.table import Reading, Row, Table, numbered, plain, quoted, tr
 
 _CHUNK_CELLS = 20_000
 _TITLE_ROWS = _FOOTER_ROWS = 12
+_HEADER_ROWS = 4
 _YEAR = re.compile(r"(1[6-9]|20)\d\d")
 _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|totale|sum|summe|gesamt|average|avg|mean|median|min(imum)?|max(imum)?|count|std|stdev"
@@ -27,14 +28,23 @@ def find_table(rows: Iterable[Row], reading: Reading, place_name: str) -> Table:
     filled = chain(top, filled)
     if reading.options.header_row is None and (turned := _with_time_across(top, filled, reading)):
         return turned
-    header, body = split_header(filled, reading, place_name)
+    header, above, body = split_header(filled, reading, place_name)
     first = list(islice(body, 2))
     if not first:
         raise InputError("The file has no rows of data.", "file")
     if header is None and len(first) == 1 and all(kind_of(cell) != "time" for cell in first[0][1]):
         return numbered([pl.Series("", first[0][1], pl.String)])  # a list of values on one line
-    table = _collect(header, chain(first, body), reading, place_name)
-    return _without_footer(table, reading)
+    # Joined files repeat their header, and so do programs such as vmstat.
+    repeats = above[-_HEADER_ROWS:] if header else []
+    table = _collect(header, (row for row in chain(first, body) if row[1] not in repeats), reading, place_name)
+    return replace(_without_footer(table, reading), preamble=_preamble(above))
+
+
+def _preamble(above: list[list[str]]) -> str:
+    """The rows as lines. Details may also stand in a little table of their own, each below its name."""
+    tables = [(names, cells) for names, cells in pairwise(above[:-1]) if len(names) == len(cells) > 2]
+    pairs = [f"{name}: {cell}" for names, cells in tables for name, cell in zip(names, cells, strict=True)]
+    return "\n".join([*map(" ".join, above), *pairs])
 
 
 def _without_empty_rows(rows: Iterable[Row], reading: Reading, place_name: str) -> Iterator[Row]:
@@ -56,6 +66,8 @@ def _with_time_across(top: list[Row], rows: Iterator[Row], reading: Reading) -> 
     if found is None or any(place > found[0] and _dated_cells(cells) for place, cells in top):
         return None
     place, header, dated = found
+    if re.fullmatch(r"\s*\d\d?:\d\d(:\d\d)?\s*", header[dated[0]]) and "time" in map(kind_of, top[-1][1][: dated[0]]):
+        return None  # Times of day across, and dates down.
     name = "year" if _YEAR.fullmatch(header[dated[0]].strip()) else "date"
     columns = [pl.Series(name, [header[position] for position in dated])]
     for cells in (cells for below, cells in rows if below > place and len(cells) > dated[0]):
@@ -82,7 +94,7 @@ def _dated_cells(cells: list[str]) -> list[int]:
 def _collect(header: list[str] | None, rows: Iterator[Row], reading: Reading, place_name: str) -> Table:
     chunks: list[pl.DataFrame] = []
     count = width = 0
-    for chunk in _chunks(row for row in rows if row[1] != header):  # joined files repeat their header
+    for chunk in _chunks(rows):
         count, width = count + len(chunk), max(width, max(len(cells) for _, cells in chunk))
         reading.check_size(count, width)
         columns = zip_longest(*(cells for _, cells in chunk))

@@ -4,8 +4,9 @@ from functools import cached_property
 
 import polars as pl
 
-from service.files.cells import CURRENCIES, MISSING, PLAIN_SIGNS, UNIT
-from service.files.table import Reading, Table, quoted
+from service.files.cells import CURRENCIES, MISSING_AMONG_NUMBERS, PLAIN_SIGNS, UNIT
+from service.files.table import Reading, Table, listed, quoted
+from service.files.units import scales
 
 _SPELLINGS = {
     "point": r"^[-+]?(\d*|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?([eE][-+]?\d+)?$",
@@ -18,8 +19,10 @@ _SAMPLE = 2000
 class Numbers:
     """Reads the columns of one table, which share a decimal mark."""
 
-    def __init__(self, table: Table, reading: Reading) -> None:
+    def __init__(self, table: Table, reading: Reading, whole: "Numbers | None" = None) -> None:
+        """`whole` reads the table of which this one is a part."""
         self._table = table
+        self._whole = whole
         self._reading = reading
 
     def present(self, column: pl.Series) -> pl.Series:
@@ -27,7 +30,7 @@ class Numbers:
         if not self._reading.options.missing and _is_plain(column):
             return column
         given = pl.Series([spelling.strip().lower() for spelling in self._reading.options.missing], dtype=pl.String)
-        absent = column.cast(pl.String).str.to_lowercase().is_in([*MISSING, *given])
+        absent = column.cast(pl.String).str.to_lowercase().is_in([*MISSING_AMONG_NUMBERS, *given])
         if len(given):
             absent |= column.cast(pl.Float64, strict=False).is_in(given.cast(pl.Float64, strict=False).to_list())
         return column.set(absent.fill_null(False), None) if absent.any() else column
@@ -54,6 +57,9 @@ class Numbers:
     def parse(self, column: pl.Series) -> pl.Series:
         """The column as floats. A cell that is neither a number nor missing is an error."""
         present = self.present(column)
+        if column.dtype == pl.String and present.null_count() > column.null_count():
+            spellings = column.filter(present.is_null()).drop_nulls().unique(maintain_order=True)
+            self._reading.notes.append(f"In {quoted(column.name)}, {listed(spellings)} stood for a missing value.")
         if self.is_boolean(column):
             values = present.str.to_lowercase().replace_strict(_BOOLEANS, default=None, return_dtype=pl.Float64)
         elif column.dtype == pl.String:
@@ -75,18 +81,30 @@ class Numbers:
             if dotted.is_empty() or not dotted.str.contains(r"^[-+]?[1-9]\d{0,2}\.\d{3}$").all():
                 return text.cast(pl.Float64)
         bare, units = _bare(text)
-        self._check_units(text, units)
         mark = self._reading.options.decimal or self._decimal_mark(text, bare)
         other = "comma" if mark == "point" else "point"
         if (clash := _only(bare, other)).any():
             raise self._table.cell_error(text, clash, f"does not fit a column with a decimal {mark}.", "decimal")
         digits = bare.str.replace_all("," if mark == "point" else ".", "", literal=True).str.replace(",", ".")
-        return digits.cast(pl.Float64, strict=False).set(~_fits(bare, mark), None)
+        return self._in_one_unit(digits.cast(pl.Float64, strict=False).set(~_fits(bare, mark), None), text, units)
+
+    def _in_one_unit(self, values: pl.Series, text: pl.Series, units: pl.Series) -> pl.Series:
+        found = units.drop_nulls().unique(maintain_order=True).to_list()
+        if not found:
+            return values
+        scaling = scales(found, text.name, has_bare_numbers=(units.is_null() & (values != 0)).any())
+        if scaling is None:
+            self._check_units(text, units)
+            return values
+        factors, unit = scaling
+        aim = f"converted to {quoted(unit)}" if unit else "multiplied out"
+        self._reading.notes.append(f"{listed(found)} in {quoted(text.name)} were {aim}.")
+        sizes = {name: float(factor) for name, factor in factors.items()}
+        scaled = values * units.replace_strict(sizes, default=1.0, return_dtype=pl.Float64)
+        return scaled.round_sig_figs(14).alias(text.name)  # 1.93M is 1,930,000, with no trace of binary fractions
 
     def _check_units(self, text: pl.Series, units: pl.Series) -> None:
         """A unit can be dropped only if it is the same throughout: 900 ms is less than 2 s."""
-        if units.null_count() == len(units):
-            return
         usual = units.drop_nulls().mode().sort()[0]
         differs = units.ne_missing(usual) & units.is_not_null()
         if usual not in f"{CURRENCIES}%" and 2 * units.count() < text.count():
@@ -126,6 +144,8 @@ class Numbers:
 
     @cached_property
     def _mark_of_other_columns(self) -> str | None:
+        if self._whole:
+            return self._whole._mark_of_other_columns
         columns = [_sample(column) for column in self._table.cells.iter_columns() if column.dtype == pl.String]
         bare = [_bare(column)[0] for column in columns[:100] if self.is_numeric(column)]
         marks = [mark for mark in _SPELLINGS if any(_only(column, mark).any() for column in bare)]

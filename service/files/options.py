@@ -20,7 +20,12 @@ class ReadOptions(BaseModel):
         description="The column of times; repeat it for a date and a time of day. 'none' keeps the file's order.",
     )
     where: list[str] = Field(default=[], description="Keep only the rows where COLUMN=VALUE.")
-    missing: list[str] = Field(default=[], description="A further spelling of a missing value, such as -999.")
+    series_column: list[str] = Field(
+        default=[], description="The column that tells several series apart. 'none' reads all rows as one series."
+    )
+    missing: list[str] = Field(
+        default=[], description="A further spelling of a missing value. 'none' keeps codes such as -999 as numbers."
+    )
     labels: bool = Field(default=False, description="Read the column as labels, even if they look like numbers.")
     sheet: str | None = Field(
         default=None, description="The sheet of a workbook, the file in a zip archive, or the key of a JSON table."

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from detectors.errors import InputError
 from service.files.dates import SECOND
 from service.files.table import Reading, Table
 
@@ -13,6 +14,12 @@ _HOUR = 3600 * SECOND
 def order_by_time(times: pl.Series, table: Table, reading: Reading) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """The rows to take, in order, and their times."""
     rows = np.arange(len(times))
+    if reading.literal:
+        if times.has_nulls():
+            raise InputError(f"{table.place(times.is_null().arg_true()[0]).capitalize()} has no time.", "time_column")
+        return rows, times.to_numpy()
+    if times.count() == 0:
+        raise InputError(f"The series that begins at {table.place(0)} has no times.", "time_column")
     if times.has_nulls():
         place = table.place(times.is_null().arg_true()[0])
         if times.null_count() == 1 and times[-1] is None:

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 import polars as pl
 
 from detectors.errors import InputError
@@ -25,6 +26,10 @@ class Reading:
     options: ReadOptions
     max_bytes: int
     notes: list[str] = field(default_factory=list)
+    literal: bool = False
+    """The table comes from a program, so its numbers and the order of its rows are taken as they are."""
+    unfinished: bool = False
+    """More rows will follow."""
 
     def check_size(self, rows: int, columns: int) -> None:
         """A small file can describe a huge, mostly empty table."""
@@ -45,12 +50,21 @@ class Table:
     separator: str | None = None
     time_format: str | None = None
     """The spelling of the times, where the file declares it."""
+    preamble: str = ""
+    """What the file says above the data, where it may declare a zone or a code for missing values."""
+    keys: tuple[str, ...] = ()
+    """The columns that are known to tell several series apart."""
+    labels: tuple[str, ...] = ()
+    """Further columns that describe a series, and measure nothing."""
 
     def place(self, row: int) -> str:
         return f"{self.place_name} {self.places[row]}"
 
     def filter(self, keep: pl.Series) -> "Table":
         return replace(self, cells=self.cells.filter(keep), places=self.places.filter(keep))
+
+    def take(self, rows: np.ndarray) -> "Table":
+        return replace(self, cells=self.cells[rows], places=self.places.gather(rows))
 
     def cell_error(self, column: pl.Series, bad: pl.Series, complaint: str, option: str) -> InputError:
         """An error about the first bad cell of a column."""

@@ -137,7 +137,7 @@ def test_offsets_win_over_the_zone():
         (["2024-01-01 10:00 CST"] * 2, {}, "timezone", "`timezone=Area/City`"),
         (["2024-03-31 02:30"] * 2, {"timezone": "Europe/Berlin"}, "timezone", "the clocks skip it"),
         (["2024-03-31 02:30"] * 2, {"timezone": "Mars"}, "timezone", "'Mars' is not a time zone"),
-        (["3 février 2024", "2 février 2024"], {}, "time_format", "`time_column=none`"),
+        (["3 helmikuuta 2024", "2 helmikuuta 2024"], {}, "time_format", "`time_column=none`"),
         (["5", "6"], {"time_column": ["time"]}, "time_format", "`time_format=s`"),
     ],
 )

@@ -1,0 +1,94 @@
+"""From wall-clock times to UTC, by the zone that the header, the user or the preamble gives."""
+
+import re
+from functools import cache
+from zoneinfo import available_timezones
+
+import polars as pl
+
+from detectors.errors import InputError
+from service.files.dates import DAY, SECOND
+from service.files.table import Reading, Table, quoted
+
+_OFFSET = re.compile(r"(?<![a-z])(?:utc|gmt)(?: ?([-+−]) ?(\d\d?)(?::?(\d\d))?(?![\d.]))?(?![a-z])", re.I)
+_BARE_OFFSET = re.compile(r"[(\[ ]([-+−])(\d\d):(\d\d)\b")
+_NAME = re.compile(r"[A-Z][A-Za-z]+(?:/[A-Z][A-Za-z_-]+){1,2}")
+_SECONDS = re.compile(r"utc_offset_seconds: (-?\d{1,5})\b")
+_SPEAKS_OF_ZONE = re.compile(r"time.?zone|zeitzone|\btz\b|utc.?offset|\btimes? (are|is|in)\b", re.I)
+
+Zone = str | int
+"""A zone's name, or a fixed offset from UTC in microseconds."""
+
+
+def to_utc(wall: pl.Series, column: pl.Series, table: Table, reading: Reading) -> pl.Series:
+    has_clock = (wall % DAY != 0).any()
+    zone = _zone_in(column.name.replace("_", " ") if "/" not in column.name else column.name)
+    if zone is None and not reading.options.timezone and has_clock:
+        zone = _zone_above(table.preamble)
+    if zone:
+        reading.notes.append(f"The times were read in {_spelled(zone)}, as the file says.")
+    elif zone is None:
+        zone = reading.options.timezone or 0
+        if has_clock and not zone:
+            reading.notes.append("The times carry no zone and were read as UTC. `timezone=Area/City` changes that.")
+    return wall - zone if isinstance(zone, int) else _from_local(wall, zone, column, table)
+
+
+def _from_local(wall: pl.Series, zone: str, column: pl.Series, table: Table) -> pl.Series:
+    local = wall.cast(pl.Datetime("us"))
+    try:
+        first, second = (
+            local.dt.replace_time_zone(zone, ambiguous=which, non_existent="null").dt.epoch("us")
+            for which in ("earliest", "latest")
+        )
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, ValueError) as error:
+        raise InputError(f"{quoted(zone)} is not a time zone. Use a name such as Europe/Berlin.", "timezone") from error
+    if (skipped := wall.is_not_null() & first.is_null()).any():
+        complaint = f"does not exist in {zone}: the clocks skip it. Check `timezone=Area/City`."
+        raise table.cell_error(column.cast(pl.String), skipped, complaint, "timezone")
+    return _choose_in_repeated_hours(first, second)
+
+
+def _choose_in_repeated_hours(first: pl.Series, second: pl.Series) -> pl.Series:
+    """When summer time ends an hour comes twice, and only the order of the rows tells which is which."""
+    rows = (first != second).arg_true().to_list()
+    if not rows:
+        return first
+    steps = first.diff()
+    if (steps < 0).sum() > (steps > 0).sum():
+        rows.reverse()
+    chosen: list[int] = []
+    for row in rows:
+        repeats = bool(chosen) and first[row] <= chosen[-1] < first[row] + DAY
+        chosen.append(second[row] if repeats else first[row])
+    return first.clone().scatter(rows, chosen)
+
+
+def _zone_in(text: str) -> Zone | None:
+    """As in "Date Time, GMT-07:00" or "time (Europe/Berlin)"."""
+    if name := next((name for name in _NAME.findall(text) if name in _known_zones()), None):
+        return name
+    if not (found := _OFFSET.search(text) or _BARE_OFFSET.search(text)):
+        return None
+    sign, hours, minutes = found.groups()
+    offset = (60 * int(hours or 0) + int(minutes or 0)) * 60 * SECOND
+    return offset if sign == "+" else -offset
+
+
+def _zone_above(preamble: str) -> Zone | None:
+    if found := _SECONDS.search(preamble):
+        return int(found[1]) * SECOND
+    zones = {_zone_in(line) for line in preamble.splitlines() if _SPEAKS_OF_ZONE.search(line)} - {None}
+    return zones.pop() if len(zones) == 1 else None
+
+
+def _spelled(zone: Zone) -> str:
+    if isinstance(zone, str):
+        return zone
+    hours, minutes = divmod(abs(zone) // (60 * SECOND), 60)
+    return f"UTC{'-' if zone < 0 else '+'}{hours:02}:{minutes:02}" if zone else "UTC"
+
+
+@cache
+def _known_zones() -> set[str]:
+    return available_timezones()
