@@ -71,3 +71,7 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'detectors' has no attribute {name!r}")
     globals()[name] = getattr(importlib.import_module(f"detectors.{_HOMES[name]}"), name)
     return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -4,6 +4,7 @@ import functools
 import inspect
 import math
 from collections.abc import Callable, Sequence
+from datetime import date
 from typing import Annotated, Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -67,8 +68,33 @@ def is_missing(value: Any) -> bool:
     return value is None or (isinstance(value, float) and math.isnan(value))
 
 
+def from_frame(values: Any) -> Any:
+    """A pandas or polars frame as an array of its columns, without those of times. Anything else stays as it is."""
+    if not (hasattr(values, "columns") and hasattr(values, "dtypes")):
+        return values
+    columns = [values.iloc[:, at] for at in range(values.shape[1])] if hasattr(values, "iloc") else list(values)
+    arrays = [_cells(column) for column in columns]
+    kept = [a for a in arrays if a.dtype.kind != "M" and not any(isinstance(cell, date) for cell in a[:100])]
+    if not kept:
+        raise InputError("The frame has no column of values.", "values")
+    if any(array.dtype.kind == "O" for array in kept):
+        kept = [array.astype(object) for array in kept]
+    return kept[0] if len(kept) == 1 else np.column_stack(kept)
+
+
+def _cells(column: Any) -> np.ndarray:
+    array = np.asarray(column)
+    if array.dtype.kind == "U":
+        return array.astype(object)
+    # pandas has missing values of its own.
+    return (
+        np.where(column.isna(), np.array(None), array) if array.dtype.kind == "O" and hasattr(column, "isna") else array
+    )
+
+
 def has_labels(values: Any) -> bool:
     """Whether the first value that is not missing is text."""
+    values = from_frame(values)
     if isinstance(values, np.ndarray) and values.dtype.kind not in "OU":
         return False
     return isinstance(next((value for value in _items(values) if not is_missing(value)), None), str)
@@ -77,7 +103,7 @@ def has_labels(values: Any) -> bool:
 def as_labels(values: Any, field: str) -> list[str | None]:
     """Each value as text, or None where it is missing."""
     labels: list[str | None] = []
-    for position, value in enumerate(_items(values)):
+    for position, value in enumerate(_items(from_frame(values))):
         if is_missing(value):
             labels.append(None)
         elif isinstance(value, str | int | np.integer):
@@ -91,6 +117,7 @@ def as_labels(values: Any, field: str) -> list[str | None]:
 
 def as_numbers(values: Any, field: str) -> np.ndarray:
     """An array of shape (n,) or (n, width), with NaN for what is missing."""
+    values = from_frame(values)
     try:
         array = np.asarray(values)
     except ValueError:

@@ -1,3 +1,36 @@
-"""What a Python user imports."""
+"""Change detection for lists, arrays and frames, and the client of a driftwire service."""
 
-__all__: list[str] = []
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from detectors.errors import InputError
+
+if TYPE_CHECKING:
+    from driftwire.client.asynchronous import AsyncClient
+    from driftwire.client.blocking import Client
+    from driftwire.client.errors import ServiceError
+    from driftwire.local.api import detect, segment
+    from driftwire.records import Alarm
+
+# Imported on first use, so that a program that only sends does not wait for numba.
+_HOMES = {
+    "Alarm": "records",
+    "AsyncClient": "client.asynchronous",
+    "Client": "client.blocking",
+    "ServiceError": "client.errors",
+    "detect": "local.api",
+    "segment": "local.api",
+}
+
+__all__ = ["Alarm", "AsyncClient", "Client", "InputError", "ServiceError", "detect", "segment"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'driftwire' has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"driftwire.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,5 +1,8 @@
 """Send a simulated sensor over a WebSocket, one value a message, and print its alarms.
 
+This shows the protocol, and does not retry as driftwire.Client does: after a close with code 1012 or 1013, connect
+again and send all that had no reply.
+
 python examples/send_websocket.py [URL]
 """
 

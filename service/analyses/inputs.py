@@ -44,7 +44,7 @@ def load(job: Job, data: bytes) -> Input:
     kind = KINDS[job.kind]
     if job.source == "stream":
         request, reading = split_options(kind, job.options)
-        _refuse_file_options(reading, but="column")
+        _refuse_file_options(reading, request, but="column")
         stream = snapshots.read_snapshot(data)
         return Input(request, (_choose_columns(stream.series, reading.column),), stream)
     if is_multipart(job.content_type):
@@ -56,7 +56,7 @@ def load(job: Job, data: bytes) -> Input:
     request, reading = split_options(kind, {**job.options, **fields})
     check_data(kind, request)
     refuse_range(request)
-    _refuse_file_options(reading)
+    _refuse_file_options(reading, request)
     return Input(request)
 
 
@@ -86,8 +86,8 @@ def _read_files(kind: Kind, options: dict[str, Any], files: list[bytes]) -> Inpu
     return Input(request, tuple(series))
 
 
-def _refuse_file_options(reading: ReadOptions, but: str = "") -> None:
-    for name in sorted(reading.model_fields_set - {but}):
+def _refuse_file_options(reading: ReadOptions, request: Any, but: str = "") -> None:
+    for name in sorted(reading.model_fields_set - {but, *type(request).model_fields}):
         raise InputError(f"{name} says how to read a file, and no file was sent.", name)
 
 

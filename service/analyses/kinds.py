@@ -16,6 +16,7 @@ from detectors.offline.multinomial import multinomial_test
 from detectors.offline.segmentation import segment
 from detectors.online.calibration import calibrate
 from service.analyses.chart import draw
+from service.analyses.dated import with_times
 from service.analyses.inputs import Input, load
 from service.analyses.job import Job
 from service.analyses.online import chosen_detector, values_for
@@ -45,15 +46,7 @@ def _segmentation(given: Input, progress: Progress) -> SegmentationAnalysis:
     series = given.only_series()
     names = SegmentationRequest.model_fields.keys() - ValuesRequest.model_fields.keys()
     options = {name: getattr(given.request, name) for name in names}
-    found = segment(series.values, **options, progress=progress)
-    at = series.time_at
-    found = replace(
-        found,
-        segments=[replace(s, start_time=at(s.start), end_time=at(s.end - 1)) for s in found.segments],
-        changes=[
-            replace(c, time=at(c.index), earliest_time=at(c.earliest), latest_time=at(c.latest)) for c in found.changes
-        ],
-    )
+    found = with_times(segment(series.values, **options, progress=progress), series.time_at)
     chart = draw(series, given.first_index, given.request.points)
     return SegmentationAnalysis(**vars(_shift(found, given.first_index)), source=given.describe(series), chart=chart)
 

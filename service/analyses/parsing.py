@@ -35,7 +35,7 @@ def gather_options(kind: Kind, pairs: Iterable[tuple[str, str]]) -> dict[str, An
 def split_options(kind: Kind, fields: dict[str, Any]) -> tuple[Any, ReadOptions]:
     """The request, and how to read its file."""
     reading = {name: value for name, value in fields.items() if name in ReadOptions.model_fields}
-    rest = {name: value for name, value in fields.items() if name not in reading}
+    rest = {name: value for name, value in fields.items() if name not in reading or name in kind.request.model_fields}
     try:
         return kind.request.model_validate(rest), ReadOptions.model_validate(reading)
     except ValidationError as error:

@@ -1,87 +1,123 @@
 """`driftwire detect`."""
 
-from dataclasses import asdict
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import typer
+
 from detectors.errors import InputError
+from driftwire.text import counted
 from service.cli import terminal
-from service.cli.flags import AsJson, DataFile, DetectorFlags, PlotFile, command
+from service.cli.flags import AsJson, DataFile, DetectorFlags, PlotFile, StreamFlags, command
 from service.files.options import ReadOptions
 
 if TYPE_CHECKING:
-    from detectors.monitor.findings import Notice
-    from detectors.monitor.monitor import Monitor
+    from driftwire.local.replay import Replay
     from service.files.series import Series
+
+
+@dataclass
+class _Run:
+    """One series of the file, or the first rows of one of the pipe."""
+
+    series: "Series"
+    replay: "Replay"
+    alarms: list[dict[str, Any]] = field(default_factory=list)
 
 
 @command
 def detect(
-    file: DataFile, flags: DetectorFlags, reading: ReadOptions, as_json: AsJson = False, plot: PlotFile = None
+    file: DataFile,
+    flags: DetectorFlags,
+    meaning: StreamFlags,
+    reading: ReadOptions,
+    as_json: AsJson = False,
+    plot: PlotFile = None,
 ) -> None:
-    """Run a file through an online detector, without a server, and print the alarms."""
-    import numpy as np
-
-    from detectors.monitor.policy import Ledger
-    from service.cli import source
+    """Run a file or a pipe through an online detector, without a server, and print the alarms."""
+    from service.cli.source import Source, as_one_document, described, has_dates_only
+    from service.files.meaning import only
 
     if plot:
-        from service.cli import plots
+        from driftwire.local import plots
 
         plots.check_target(plot)
-    series = source.load(file, reading)
-    monitor = _monitor(source.with_method_for(series, flags.given()), series)
-    detector = monitor.detector
-    name = series.columns[0] if len(series.columns) == 1 else source.title_of(file)
-    dates_only = source.has_dates_only(series)
-    alarms, statistics = [], []
-    values = source.plain_values(series, 0, len(series)) if detector.takes_labels else series.values
-    with terminal.progress_bar("Detecting") as show_progress:
-        for findings in monitor.observe_slowly(name, values, series.times, Ledger()):
-            statistics.append(findings.statistics)
-            for notice in findings.notices:
-                alarms.append(_as_in_the_api(notice, series))
-                if not as_json:
-                    terminal.print_alarm(alarms[-1], series.times is not None, dates_only)
-            show_progress(monitor.next_index / len(series))
-
-    outcome = f"{terminal.alarm_count(alarms)} in {terminal.counted(len(series), 'row')}"
-    if as_json:
-        terminal.print_json({"alarms": alarms, "detector": detector.options, "source": source.described(series)})
-    else:
-        terminal.say(f"{outcome}.", bold=True)
-    if detector.warmup_remaining and not alarms:
-        terminal.warn(
-            f"The file ends during the warm-up, {terminal.counted(detector.warmup_remaining, 'row')} before watching "
-            "starts. Lower --warmup, or use `driftwire segment`, which suits short series."
-        )
+    settings = meaning.given() | {"detector": flags.given(), "timezone": reading.timezone}
+    source = Source(file, reading, follows=not plot)
     if plot:
-        caption = f"{outcome} · method {detector.method}"
-        figure = plots.alarm_figure(series, alarms, np.concatenate(statistics), detector.threshold)
-        plots.save(figure, source.title_of(file), caption, plot)
+        only(source.whole)
+    runs: dict[Any, _Run] = {}
+    rows = sum(map(len, source.whole))
+    with terminal.progress_bar("Detecting", shown=bool(rows)) as show_progress:
+        for series in source:
+            if series.key not in runs:
+                runs[series.key] = _Run(series, _replay(series, source.title, settings, bool(plot)))
+            run, dates_only = runs[series.key], not source.is_live and has_dates_only(series)
+            for alarms in run.replay.feed(series):
+                run.alarms += alarms
+                for alarm in [] if as_json else alarms:
+                    terminal.print_alarm(alarm, series.times is not None, dates_only)
+                if rows:
+                    show_progress(_rows(runs) / rows)
+
+    alarms = [alarm for run in runs.values() for alarm in run.alarms]
+    outcome = f"{terminal.alarm_count(alarms)} in {counted(_rows(runs), 'row')}"
+    if as_json:
+        results = [
+            {
+                "alarms": run.alarms,
+                "detector": run.replay.monitor.detector.options,
+                "source": described(run.series, run.replay.monitor.next_index),
+            }
+            for run in runs.values()
+        ]
+        terminal.print_json(as_one_document(results) | {"alarms": alarms})
+    else:
+        terminal.say(f"{outcome}{f' of {len(runs):,} series' if len(runs) > 1 else ''}.", bold=True)
+    _remark(list(runs.values()))
+    if plot:
+        _draw(next(iter(runs.values())), source.title, outcome, plot)
+    if source.skipped:
+        raise typer.Exit(1)
 
 
-def _monitor(options: dict[str, Any], series: "Series") -> "Monitor":
-    from detectors.monitor.monitor import Monitor
-    from detectors.monitor.pace import has_durations
-    from detectors.monitor.settings import MonitorSettings, checked_detector
+def _rows(runs: dict[Any, _Run]) -> int:
+    return sum(run.replay.monitor.next_index for run in runs.values())
 
-    if has_durations(options) and (series.times is None or series.times[0] == series.times[-1]):
-        raise InputError("The file has no times, so give --arl and --period as numbers of rows.")
-    if "false_alarm_every" in options and options.keys() & {"arl", "threshold"}:
-        raise InputError("Give only one of --false-alarm-every, --arl and --threshold.")
+
+def _replay(series: "Series", title: str, settings: dict[str, Any], keeps_trace: bool) -> "Replay":
+    from driftwire.local.replay import Replay
+
+    name = series.name or (series.columns[0] if len(series.columns) == 1 else title)
     try:
-        detector = checked_detector(options)
+        replay = Replay(name, series, settings, keeps_trace)
     except InputError as error:
         named = error.field in ("false_alarm_every", "period") and not str(error).startswith(error.field)
         raise InputError(f"--{str(error.field).replace('_', '-')}: {error}") if named else error from None
-    settings = MonitorSettings.model_construct(detector=detector, dimension_names=list(series.columns))
-    monitor = Monitor.create(settings, len(series.columns))
-    if monitor.reading.pending:
+    if replay.monitor.reading.pending:
         terminal.note("Simulating the threshold for these options. This can take a minute.")
-    return monitor
+    return replay
 
 
-def _as_in_the_api(notice: "Notice", series: "Series") -> dict[str, Any]:
-    alarm = notice.alarm
-    times = {"time": series.time_at(alarm.index), "change_time": series.time_at(alarm.change_index)}
-    return asdict(alarm) | times | {"summary": notice.summary}
+def _remark(runs: list[_Run]) -> None:
+    if runs and (promise := runs[0].replay.promise()):
+        terminal.note(terminal.with_flags(promise))
+    if late := sum(run.replay.late for run in runs):
+        terminal.warn(f"Left out as late, as a stream would: {counted(late, 'row')}.")
+    if short := [run.replay.monitor.reading.warmup_remaining for run in runs if not run.alarms]:
+        which = "The file ends" if len(runs) == 1 else f"{sum(map(bool, short)):,} of the series end"
+        if any(short):
+            terminal.warn(
+                f"{which} during the warm-up, {counted(max(short), 'row')} before watching starts. "
+                "Lower --warmup, or use `driftwire segment`, which suits short series."
+            )
+
+
+def _draw(run: _Run, title: str, outcome: str, path: Path) -> None:
+    from driftwire.local import plots
+    from driftwire.records import Alarm, as_record
+
+    figure = plots.alarm_figure(run.series, as_record(run.alarms, list[Alarm]), *run.replay.trace())
+    plots.finished(figure, title, f"{outcome} · method {run.replay.monitor.detector.method}", path)
+    terminal.note(f"Wrote {path}.")

@@ -5,7 +5,7 @@ import inspect
 import json
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, get_origin
+from typing import Annotated, Any, Literal, get_origin
 
 import typer
 from pydantic import BaseModel, Field, ValidationError
@@ -38,6 +38,8 @@ class DetectorFlags(BaseModel):
         options = self.model_dump(exclude_none=True, exclude={"option"})
         if self.period is not None:
             options["period"] = None if self.period == "none" else _literal(self.period)
+        if "false_alarm_every" in options and options.keys() & {"arl", "threshold"}:
+            raise InputError("Give only one of --false-alarm-every, --arl and --threshold.")
         for pair in self.option:
             name, equals, value = pair.partition("=")
             if not equals:
@@ -46,7 +48,45 @@ class DetectorFlags(BaseModel):
         return options
 
 
-_GROUPS: dict[Any, str] = {DetectorFlags: "Detector", ReadOptions: "Reading the file"}
+class StreamFlags(BaseModel):
+    type: Literal["gauge", "counter", "price", "angle"] | None = Field(
+        default=None, description="A counter's rate is watched, and a price's returns. An angle is in degrees."
+    )
+    missing_values: list[str] = Field(default=[], description="Numbers that stand for a failed reading: 85,-999.")
+    limits: str | None = Field(default=None, description="Alarm on leaving this range: min=0,max=90, or one of them.")
+    spikes: bool | None = Field(default=None, description="Also report a lone value far out of the ordinary.")
+    direction: Literal["both", "up", "down"] | None = Field(default=None, description="Report changes this way only.")
+    min_change: str | None = Field(
+        default=None, description="Leave out smaller changes: absolute=2, relative=0.1 or sigma=3, parted by commas."
+    )
+    cooldown: str | None = Field(default=None, description="Leave out alarms this soon after the last, such as 1h.")
+
+    def given(self) -> dict[str, Any]:
+        """The settings that were set, as the API takes them."""
+        settings = self.model_dump(exclude_defaults=True)
+        if self.missing_values:
+            settings["missing_values"] = [
+                _literal(part) for part in ",".join(self.missing_values).strip("[]").split(",")
+            ]
+        if self.limits is not None:
+            settings["limits"] = _pairs(self.limits, "--limits", "min=0,max=90")
+        if self.min_change is not None:
+            settings["min_change"] = _pairs(self.min_change, "--min-change", "relative=0.1")
+        if self.cooldown is not None:
+            settings["cooldown"] = _literal(self.cooldown)
+        return settings
+
+
+def _pairs(text: str, flag: str, example: str) -> dict[str, Any]:
+    if isinstance(document := _literal(text), dict):
+        return document
+    pairs = [pair.partition("=") for pair in text.split(",")]
+    if not all(equals for _, equals, _ in pairs):
+        raise InputError(f"{flag} takes NAME=NUMBER, such as {example}, not {text!r}.")
+    return {name.strip(): _literal(value) for name, _, value in pairs}
+
+
+_GROUPS: dict[Any, str] = {DetectorFlags: "Detector", StreamFlags: "Stream", ReadOptions: "Reading the file"}
 
 
 def _literal(text: str) -> Any:
@@ -86,6 +126,7 @@ def _flags(model: type[BaseModel]) -> list[inspect.Parameter]:
     for name, field in model.model_fields.items():
         kind: Any = list[str] | None if get_origin(field.annotation) is list else field.annotation
         flag = f"--{name.replace('_', '-')}"
+        flag += f"/--no-{flag[2:]}" * (field.annotation == bool | None)
         option = typer.Option(flag, help=field.description, rich_help_panel=_GROUPS[model], show_default=False)
         annotation = Annotated[kind, option]
         flags.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation))

@@ -7,16 +7,17 @@ import typer
 
 from service.cli.demo import demo
 from service.cli.detect import detect
+from service.cli.help import Command, Group
 from service.cli.repair import repair
 from service.cli.segment import segment
 from service.cli.send import send
 from service.cli.serve import serve
 from service.cli.worker import worker
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(cls=Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 for command in (serve, demo, send, detect, segment, worker, repair):
-    app.command()(command)
+    app.command(cls=Command)(command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,12 +1,13 @@
 """`driftwire segment`."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from detectors.errors import InputError
+from driftwire.text import counted, printable
 from service.cli import terminal
 from service.cli.flags import AsJson, DataFile, PlotFile, command
 from service.files.options import ReadOptions
@@ -15,7 +16,9 @@ if TYPE_CHECKING:
     from detectors.offline.segmentation import Segment, Segmentation
     from service.files.series import Series
 
-_FAMILIES = "auto, gaussian, gaussian_variance, trend, poisson, negative_binomial, exponential or categorical."
+_FAMILIES = (
+    "auto, gaussian, gaussian_variance, trend, autoregressive, poisson, negative_binomial, exponential or categorical."
+)
 _SHOWN_COLUMNS = 4
 _SHOWN_LABELS = 5
 
@@ -34,52 +37,48 @@ def segment(
 ) -> None:
     """Cut a file's series into the segments that explain it best, without a server."""
     import detectors
-    from service.cli import source
+    from service.analyses.dated import by_name, with_times
+    from service.cli.source import Source, as_one_document, described, has_dates_only
+    from service.files.meaning import only
 
     if plot:
-        from service.cli import plots
+        from driftwire.local import plots
 
         plots.check_target(plot)
-    series = source.load(file, reading)
-    values: Any = source.plain_values(series, 0, len(series)) if family == "categorical" else series.values
+    source = Source(file, reading, follows=False)
     options: dict[str, Any] = {"family": family, "segments": segments, "penalty": penalty, "min_length": min_length}
-    with terminal.progress_bar("Segmenting") as show_progress:
-        result = detectors.segment(values, max_segments=max_segments, progress=show_progress, **options)
-    result = _with_times(result, series)
-    for sentence in _by_name(result.notes, series.columns):
-        terminal.note(sentence)
-
-    outcome = f"{terminal.counted(len(result.segments), 'segment')} in {terminal.counted(len(series), 'row')}"
+    results, failures = [], 0
+    for series in [only(source.whole)] if plot else source:
+        called = f"{series.name}: " if series.key else ""
+        values: Any = series.plain_values() if family == "categorical" else series.values
+        try:
+            with terminal.progress_bar("Segmenting") as show_progress:
+                found = detectors.segment(values, max_segments=max_segments, progress=show_progress, **options)
+        except InputError as error:
+            if not series.key:
+                raise
+            terminal.warn(f"{called}{error}")  # The other series may be fine.
+            failures += 1
+            continue
+        result = with_times(found, series.time_at)
+        for sentence in by_name(result.notes, series.columns):
+            terminal.note(called + sentence)
+        outcome = f"{counted(len(result.segments), 'segment')} in {counted(len(series), 'row')}"
+        if as_json:
+            results.append(asdict(result) | {"source": described(series)})
+        else:
+            _print_table(result, series, has_dates_only(series))
+            changes = f"Change points: {', '.join(map(str, result.change_points))}." if result.changes else "No change."
+            terminal.say(f"{called}{outcome}. {changes}", bold=True)
+        if plot:
+            plots.finished(
+                plots.segment_figure(series, result), source.title, f"{outcome} · family {result.family}", plot
+            )
+            terminal.note(f"Wrote {plot}.")
     if as_json:
-        terminal.print_json(asdict(result) | {"source": source.described(series)})
-    else:
-        _print_table(result, series, source.has_dates_only(series))
-        changes = ", ".join(map(str, result.change_points))
-        terminal.say(f"{outcome}. " + (f"Change points: {changes}." if changes else "No change."), bold=True)
-    if plot:
-        caption = f"{outcome} · family {result.family}"
-        plots.save(plots.segment_figure(series, result), source.title_of(file), caption, plot)
-
-
-def _with_times(result: "Segmentation", series: "Series") -> "Segmentation":
-    at = series.time_at
-    return replace(
-        result,
-        segments=[replace(part, start_time=at(part.start), end_time=at(part.end - 1)) for part in result.segments],
-        changes=[
-            replace(change, time=at(change.index), earliest_time=at(change.earliest), latest_time=at(change.latest))
-            for change in result.changes
-        ],
-    )
-
-
-def _by_name(notes: list[str], columns: Sequence[str]) -> list[str]:
-    """The library numbers the columns. Name them, and say once what holds for several."""
-    subjects: dict[str, list[str]] = {}
-    for sentence in notes:
-        found = re.fullmatch(r"Column (\d+): (.*)", sentence)
-        subjects.setdefault(found[2] if found else sentence, []).extend([columns[int(found[1])]] if found else [])
-    return [f"{', '.join(names)}: {sentence}" if names else sentence for sentence, names in subjects.items()]
+        terminal.print_json(as_one_document(results))
+    if failures:
+        raise typer.Exit(1)
 
 
 def _print_table(result: "Segmentation", series: "Series", dates_only: bool) -> None:
@@ -95,13 +94,13 @@ def _print_table(result: "Segmentation", series: "Series", dates_only: bool) -> 
     ]
     if series.times is not None:
         columns.insert(0, ["time", *(terminal.short_time(part.start_time, dates_only) for part in result.segments)])
-    columns = [[terminal.printable(cell) for cell in column] for column in columns]
+    columns = [[printable(cell) for cell in column] for column in columns]
     widths = [max(map(cell_len, column)) for column in columns]
     for number, row in enumerate(zip(*columns, strict=True)):
         line = "  ".join(cell + " " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True))
         terminal.say(line.rstrip(), bold=number == 0)
     if hidden := len(series.columns) - len(shown):
-        terminal.note(f"--json has {terminal.counted(hidden, 'more column')}.")
+        terminal.note(f"--json has {counted(hidden, 'more column')}.")
 
 
 def _description(part: "Segment", column: int) -> str:

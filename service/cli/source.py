@@ -1,71 +1,94 @@
-"""The file that a command was given."""
+"""The file or the pipe that a command was given."""
 
-import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from detectors.errors import InputError
-from service.cli.terminal import note, with_flags
+from service.cli import pipe
+from service.cli.terminal import note, warn, with_flags
+from service.files.follow import Follower, can_follow
 from service.files.options import ReadOptions
-from service.files.reader import read_series
+from service.files.reader import LOCAL_BYTES, read_all
 from service.files.series import Series
-from service.files.unpack import read_bounded
 
-_MAX_BYTES = 1 << 32
 _DAY = 86_400_000_000
 
 
-def load(file: Path, options: ReadOptions) -> Series:
-    """Read the file, and say what was made of it."""
-    try:
-        data = read_bounded(sys.stdin.buffer, _MAX_BYTES) if str(file) == "-" else file.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {file}: {error.strerror}.") from error
-    series = read_series(data, options, max_bytes=_MAX_BYTES)
-    for sentence in series.notes:
+class Source:
+    """A file gives each of its series once. A pipe that stays open gives their rows as they come, if `follows`."""
+
+    def __init__(self, file: Path, options: ReadOptions, follows: bool) -> None:
+        self.title = "stdin" if str(file) == "-" else file.name
+        self.skipped = 0
+        self._options = options
+        try:
+            self._start, is_whole = pipe.start_of_input() if str(file) == "-" else (file.read_bytes(), True)
+            self.is_live = not is_whole and follows and can_follow(self._start, options) and not self._runs_backwards()
+            data = self._start if is_whole or self.is_live else pipe.rest_of_input(self._start)
+        except OSError as error:
+            raise InputError(f"Cannot read {file}: {error.strerror}.") from error
+        self.whole = [] if self.is_live else _told(read_all(data, options, max_bytes=LOCAL_BYTES))
+
+    def __iter__(self) -> Iterator[Series]:
+        """Ctrl+C ends a live pipe as its end would."""
+        if not self.is_live:
+            yield from self.whole
+            return
+        follower, said = Follower(self._options, self._skip), ""
+        note("Following the pipe.")
+        try:
+            for lines in pipe.lines_of_input(self._start):
+                has_begun, found = follower.has_begun, follower.take(lines)
+                yield from found if has_begun else _told(found)
+                trouble = None if follower.has_begun else follower.trouble
+                if trouble and trouble.field != "file" and trouble.field != said:
+                    note(f"Waiting for more lines. So far: {with_flags(str(trouble))}")
+                    said = trouble.field or ""
+        except KeyboardInterrupt:
+            return
+        if not follower.has_begun:
+            yield from _told(read_all(follower.unread, self._options, max_bytes=LOCAL_BYTES))
+
+    def _runs_backwards(self) -> bool:
+        """An export with the newest row first can only be read whole, however slowly it comes."""
+        try:
+            first = read_all(self._start[: 1 << 16].rpartition(b"\n")[0], self._options)[0]
+        except InputError:
+            return False
+        return first.places is not None and 2 * (np.diff(first.places) <= 0).sum() > len(first)
+
+    def _skip(self, why: str) -> None:
+        self.skipped += 1
+        warn(with_flags(why))
+
+
+def _told(found: list[Series]) -> list[Series]:
+    """Say what was made of the file: once what holds for all its series."""
+    common = [sentence for sentence in found[0].notes if all(sentence in s.notes for s in found)] if found else []
+    for sentence in common:
         note(with_flags(sentence))
-    return series
-
-
-def title_of(file: Path) -> str:
-    return "stdin" if str(file) == "-" else file.name
+    for series in found:
+        if own := [sentence for sentence in series.notes if sentence not in common]:
+            note(f"{series.name}: {with_flags(' '.join(own))}")
+    return found
 
 
 def has_dates_only(series: Series) -> bool:
     return series.times is not None and not (series.times % _DAY).any()
 
 
-def time_texts(series: Series, start: int, stop: int) -> list[str]:
-    assert series.times is not None
-    return np.datetime_as_string(series.times[start:stop].astype("datetime64[us]"), timezone="UTC").tolist()
-
-
-def plain_values(series: Series, start: int, stop: int) -> list[Any]:
-    """Rows as JSON takes them. Whole numbers stay whole, so that status codes can be labels."""
-    if isinstance(series.values, list):
-        return series.values[start:stop]
-    block = series.values[start:stop, 0] if len(series.columns) == 1 else series.values[start:stop]
-    values = block.astype(object)
-    if (whole := (block == np.rint(block)) & (np.abs(block) < 2**53)).any():
-        values[whole] = block[whole].astype(np.int64).tolist()
-    values[np.isnan(block)] = None
-    return values.tolist()
-
-
-def with_method_for(series: Series, detector: dict[str, Any]) -> dict[str, Any]:
-    """Labels have one method, so nobody should have to name it."""
-    if series.is_labels and detector.get("method", "categorical") != "categorical":
-        raise InputError(f"{series.columns[0]!r} holds labels, which only --method categorical takes.")
-    return {**detector, "method": "categorical"} if series.is_labels else detector
-
-
-def described(series: Series) -> dict[str, Any]:
+def described(series: Series, length: int | None = None) -> dict[str, Any]:
     """What a JSON result says about its file."""
     return {
-        "length": len(series),
+        "length": len(series) if length is None else length,
         "columns": series.columns,
         "time_columns": series.time_columns,
         "notes": series.notes,
-    }
+    } | ({"where": dict(series.key)} if series.key else {})
+
+
+def as_one_document(results: list[dict[str, Any]]) -> dict[str, Any]:
+    return results[0] if len(results) == 1 else {"series": results}

@@ -1,6 +1,7 @@
 """Output of the file commands. Results go to stdout, all else to stderr, and a user's text is never interpreted."""
 
 import json
+import logging
 import re
 import shlex
 import sys
@@ -10,15 +11,10 @@ from typing import Any, NoReturn
 
 import typer
 
+from driftwire import text as words
 from service.files.options import ReadOptions
 
-# Escape codes, line breaks, and the marks that turn text around.
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-_OPTION = re.compile(rf"`({'|'.join(ReadOptions.model_fields)})=([^`]*)`")
-
-
-def printable(text: str) -> str:
-    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
+_OPTION = re.compile(rf"`({'|'.join(ReadOptions.model_fields)}|false_alarm_every)=([^`]*)`")
 
 
 def with_flags(message: str) -> str:
@@ -30,7 +26,7 @@ def with_flags(message: str) -> str:
 def say(text: str, *, err: bool = False, **style: Any) -> None:
     stream = sys.stderr if err else sys.stdout
     encoding = stream.encoding or "utf-8"
-    line = printable(text).encode(encoding, "backslashreplace").decode(encoding)
+    line = words.printable(text).encode(encoding, "backslashreplace").decode(encoding)
     print(typer.style(line, **style) if style and stream.isatty() else line, file=stream, flush=True)
 
 
@@ -51,10 +47,6 @@ def print_json(document: Mapping[str, Any]) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def short_time(time: str, dates_only: bool) -> str:
     return time[:10] if dates_only else time.replace("T", " ").removesuffix("Z")
 
@@ -68,12 +60,27 @@ def print_alarm(alarm: Mapping[str, Any], timed: bool, dates_only: bool) -> None
 
 
 def alarm_count(alarms: list[dict[str, Any]]) -> str:
-    routine = sum(alarm["routine"] for alarm in alarms)
-    return counted(len(alarms), "alarm") + (f" ({routine:,} routine)" if routine else "")
+    return words.alarm_count(len(alarms), sum(alarm["routine"] for alarm in alarms))
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage())
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+def log_as_notes() -> Iterator[None]:
+    """The client logs that it is trying again."""
+    log, handler = logging.getLogger("driftwire"), _Notes()
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+
+
+@contextmanager
+def progress_bar(label: str, shown: bool = True) -> Iterator[Callable[[float], None]]:
     """Yields a function that takes the share done. The bar shows only on a terminal, and goes when it is full."""
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
@@ -84,7 +91,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
         *columns,
         console=Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True),
         transient=True,
-        disable=not sys.stderr.isatty(),
+        disable=not (shown and sys.stderr.isatty()),
         redirect_stdout=sys.stdout.isatty(),
     ) as bar:
         task = bar.add_task(label, total=1.0)

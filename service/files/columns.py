@@ -48,7 +48,12 @@ def choose_value_columns(table: Table, time_columns: list[str], numbers: Numbers
         return [pick(name, table.cells.columns, "column", "column") for name in reading.options.column]
     others = [column for column in table.cells.iter_columns() if column.name not in (*time_columns, *table.keys)]
     first = table.cells.columns[0]
-    roles = {column.name: _role(column, numbers, is_first=column.name == first) for column in others}
+    roles = {
+        column.name: _role_by_name(column)
+        if reading.literal and column.dtype.is_numeric()
+        else _role(column, numbers, column.name == first)
+        for column in others
+    }
     if table.labels and any(
         role in (*_WANTED[:3], "empty") for name, role in roles.items() if name not in table.labels
     ):
@@ -67,6 +72,18 @@ def choose_value_columns(table: Table, time_columns: list[str], numbers: Numbers
         more = f" and {len(left_out) - 12} more" if len(left_out) > 12 else ""
         reading.notes.append(f"Left out: {', '.join(left_out[:12])}{more}. `column=NAME` chooses the columns.")
     return chosen
+
+
+def _role_by_name(column: pl.Series) -> str:
+    """A program may hand over a frame in parts, which must all give the same columns."""
+    name = plain(column.name)
+    if _ANNOTATION.fullmatch(name):
+        return "annotation"
+    if _ROW_NAME.fullmatch(name) and name not in _AMBIGUOUS_NAMES:
+        return "row number"
+    if _COUNTER_NAME.fullmatch(name) and runs_one_way(column):
+        return "row number"
+    return "calendar" if is_calendar(column) else "measurement"
 
 
 def _role(column: pl.Series, numbers: Numbers, is_first: bool) -> str:

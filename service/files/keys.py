@@ -109,7 +109,7 @@ def _is_key(name: str, is_numeric: bool, groups: np.ndarray, finer: np.ndarray, 
     # What is left could also be a property of each reading, so a number must at least be called a key.
     if (is_numeric and not is_named and not is_id) or _NAMES_A_STATE.fullmatch(plain(name)):
         return False
-    return np.median(np.bincount(finer)) >= _FEWEST_ROWS and _take_turns(groups, finer, rows)
+    return bool(np.median(np.bincount(finer)) >= _FEWEST_ROWS) and _take_turns(groups, finer, rows)
 
 
 def _counts(groups: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -123,7 +123,7 @@ def _share_their_times(groups: np.ndarray, finer: np.ndarray, times: np.ndarray,
     if len(after) < 1.3 * len(before) or np.bincount(after).max() < 0.98 * len(after):
         return False
     # A measurement in whole numbers tells rows apart too, but few of its values occur at any one time.
-    return not strictly or (finer.max() + 1) / (groups.max() + 1) <= 1.5 * len(after) / len(before)
+    return not strictly or bool((finer.max() + 1) / (groups.max() + 1) <= 1.5 * len(after) / len(before))
 
 
 def _steps(groups: np.ndarray, of: np.ndarray) -> np.ndarray:

@@ -162,7 +162,7 @@ def _values(
         return column.set(absent.fill_null(False), None).str.normalize("NFC").to_list(), names
     values = np.column_stack([numbers.parse(column).to_numpy() for column in columns])
     blank_codes(values, names, table.preamble, reading)
-    filled = ~np.isnan(values).all(axis=0)
+    filled = ~np.isnan(values).all(axis=0) | reading.literal
     if not filled.any():
         raise _NoValues(f"There are no values in {listed(names)}.", "column")
     if not filled.all() and not reading.options.column:

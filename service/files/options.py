@@ -44,7 +44,8 @@ class ReadOptions(BaseModel):
         default=None, description="A strftime pattern for the times, or s, ms, us, ns (Unix time) or excel."
     )
     timezone: str | None = Field(
-        default=None, description="The zone of times that carry no offset, such as Europe/Berlin. Default: UTC."
+        default=None,
+        description="The zone of times that carry no offset, and of a stream's days, such as Europe/Berlin.",
     )
     encoding: str | None = Field(default=None, description="The text encoding, such as cp1251.")
     file_format: FileFormat | None = Field(

@@ -12,16 +12,16 @@ def read_parquet(data: bytes, reading: Reading) -> Table:
     try:
         scan = pl.scan_parquet(io.BytesIO(data))
         reading.check_size(scan.select(pl.len()).collect().item(), len(scan.collect_schema()))
-        return numbered([part for column in scan.collect().iter_columns() for part in _flatten(column)])
+        return numbered([part for column in scan.collect().iter_columns() for part in flatten(column)])
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise InputError(f"The Parquet file is damaged or cut short: {error}", "file") from error
 
 
-def _flatten(column: pl.Series) -> list[pl.Series]:
+def flatten(column: pl.Series) -> list[pl.Series]:
     dtype = column.dtype
     if dtype == pl.Struct:
         fields = column.struct.unnest().iter_columns()
-        return [part for field in fields for part in _flatten(field.alias(f"{column.name}.{field.name}"))]
+        return [part for field in fields for part in flatten(field.alias(f"{column.name}.{field.name}"))]
     if dtype == pl.Duration:
         return [column.dt.total_microseconds() / 1e6]
     if dtype.is_numeric() or dtype in (pl.Date, pl.Datetime):

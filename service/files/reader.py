@@ -18,6 +18,9 @@ from service.files.text import decode
 from service.files.unpack import decompress, unzip
 from service.files.workbook import check_extent, read_workbook
 
+LOCAL_BYTES = 1 << 32
+"""The limit for a file on the user's own machine."""
+
 _JSON_START = re.compile(r'(?:\s*+//.*+)*+\s*+(\{\s*["}/]|\[\s*([-\d\[\]{"/]|null|true|false|NaN))')
 _FASTA_START = re.compile(r"(?:\s*+;.*+)*+\s*+>")
 _MARKUP_START = re.compile(r"\s*<(\?xml|!doctype|html)", re.I)

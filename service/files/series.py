@@ -1,10 +1,18 @@
 """What the reader makes of a file."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from detectors.errors import InputError
+
+
+def format_time(microseconds: int) -> str:
+    """RFC 3339 in UTC."""
+    return (datetime(1970, 1, 1) + timedelta(microseconds=microseconds)).isoformat() + "Z"
 
 
 @dataclass(frozen=True)
@@ -15,7 +23,7 @@ class Series:
     available: tuple[str, ...]
     """Every column of the file, chosen or not."""
     times: NDArray[np.int64] | None = None
-    """Unix time in microseconds. It never falls."""
+    """Unix time in microseconds. In a file's series it never falls."""
     time_columns: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     """What was chosen, assumed or left out, in sentences for the user."""
@@ -41,8 +49,33 @@ class Series:
     def is_labels(self) -> bool:
         return isinstance(self.values, list)
 
+    def in_order_of_time(self) -> "Series":
+        """Rows of one time keep their order, as in a stream."""
+        if self.times is None or (np.diff(self.times) >= 0).all():
+            return self
+        return self.take(np.argsort(self.times, kind="stable"))
+
     def time_at(self, index: int) -> str | None:
-        """A row's time as RFC 3339 in UTC, or None if the file has no times."""
+        return None if self.times is None else format_time(int(self.times[index]))
+
+    def datetime_at(self, index: int) -> datetime | None:
         if self.times is None:
             return None
-        return (datetime(1970, 1, 1) + timedelta(microseconds=int(self.times[index]))).isoformat() + "Z"
+        return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=int(self.times[index]))
+
+    def plain_values(self, start: int = 0, stop: int | None = None) -> list[Any]:
+        """Rows as JSON takes them. Whole numbers stay whole, so that status codes can be labels."""
+        if isinstance(self.values, list):
+            return self.values[start:stop]
+        block = self.values[start:stop, 0] if self.values.shape[1] == 1 else self.values[start:stop]
+        values = block.astype(object)
+        if (whole := (block == np.rint(block)) & (np.abs(block) < 2**53)).any():
+            values[whole] = block[whole].astype(np.int64).tolist()
+        values[np.isnan(block)] = None
+        return values.tolist()
+
+    def detector(self, options: dict[str, Any]) -> dict[str, Any]:
+        """Labels have one method, so nobody should have to name it."""
+        if self.is_labels and options.get("method", "categorical") != "categorical":
+            raise InputError(f"{self.columns[0]!r} holds labels, which only the method categorical takes.", "method")
+        return {**options, "method": "categorical"} if self.is_labels else options

@@ -43,7 +43,11 @@ def run_script(name, url, **environment):
 
 def test_the_senders_with_a_key(serve):
     server = serve(api_keys=f"ingest:{KEY}")
-    for script, url in (("send_http.py", server.url), ("send_websocket.py", server.ws_url)):
+    for script, url in (
+        ("send_http.py", server.url),
+        ("send_ticks.py", server.url),
+        ("send_websocket.py", server.ws_url),
+    ):
         printed = run_script(script, url, DRIFTWIRE_API_KEY=KEY)
         assert re.fullmatch(r"example-\w+ rose from 20\.\d to 2[12]\.\d at index 300\n", printed)
 

@@ -1,7 +1,9 @@
 """Pictures of a series with its alarms or its segments."""
 
+import io
 import warnings
 from collections import Counter
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +18,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from detectors.errors import InputError
-from service.cli.terminal import note, printable
+from driftwire.records import Alarm
+from driftwire.text import printable
 from service.files.series import Series
 
 if TYPE_CHECKING:
@@ -60,31 +63,42 @@ _STYLE = {
 }
 
 
+class _Picture(Figure):
+    """Shows itself in a notebook, which otherwise needs pyplot."""
+
+    remark = ""
+
+    @matplotlib.rc_context(_STYLE)
+    def _repr_png_(self) -> bytes:
+        self.savefig(saved := io.BytesIO(), format="png", dpi=90)
+        return saved.getvalue()
+
+
 def check_target(path: Path) -> None:
     """Fail before the work, not after it."""
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"--plot takes a name that ends in .png, .svg or .pdf, not {path.name!r}.")
+        raise InputError(f"A plot needs a name that ends in .png, .svg or .pdf, not {path.name!r}.")
     if not path.parent.is_dir():
-        raise InputError(f"--plot: there is no folder {path.parent}.")
+        raise InputError(f"There is no folder {path.parent} for the plot.")
 
 
 @matplotlib.rc_context(_STYLE)
-def alarm_figure(series: Series, alarms: list[dict[str, Any]], statistics: Any, threshold: float | None) -> Figure:
+def alarm_figure(series: Series, alarms: Sequence[Alarm], statistics: np.ndarray, thresholds: np.ndarray) -> Figure:
     x = _positions(series)
-    moved = Counter(dimension for alarm in alarms for dimension in alarm["dimensions"])
+    moved = Counter(dimension for alarm in alarms for dimension in alarm.dimensions)
     figure, panels, (score,) = _panels(series, x, [dimension for dimension, _ in moved.most_common()], extra=1)
     score.set_title("statistic", color=_MUTED)
     score.plot(x, statistics, color=_MUTED, linewidth=0.6)
     key = []
-    if threshold is not None:
-        key.append(score.axhline(threshold, color=_INK, linewidth=0.9, linestyle="--", label="threshold"))
-        score.set_ylim(0, 1.6 * threshold)
+    if (known := thresholds[np.isfinite(thresholds)]).any():
+        key += score.plot(x, thresholds, color=_INK, linewidth=0.9, linestyle="--", label="threshold")
+        score.set_ylim(0, 1.6 * np.quantile(known, 0.9))
     for routine, colour, line, name in ((True, _MUTED, ":", "routine alarm"), (False, _ACCENT, "-", "alarm")):
-        chosen = [alarm for alarm in alarms if alarm["routine"] == routine]
+        chosen = [alarm for alarm in alarms if alarm.routine == routine]
         for column, axes in panels.items():
-            here = [alarm for alarm in chosen if column in alarm["dimensions"] or not alarm["dimensions"]]
+            here = [alarm for alarm in chosen if column in alarm.dimensions or not alarm.dimensions]
             here = chosen if len(series.columns) == 1 else here
-            _mark(axes, x, [(a["change_index"], a["index"], a["index"]) for a in here], colour, line)
+            _mark(axes, x, [(a.change_index, a.index, a.index) for a in here], colour, line)
         if chosen:
             key.insert(0, Line2D([], [], color=colour, linestyle=line, label=name))
     if alarms:
@@ -125,17 +139,21 @@ def segment_figure(series: Series, result: "Segmentation") -> Figure:
 
 
 @matplotlib.rc_context(_STYLE)
-def save(figure: Figure, title: str, caption: str, path: Path) -> None:
+def finished(figure: Figure, title: str, caption: str, path: Path | None) -> Figure:
+    """With its title, and saved if there is a path."""
     height = figure.get_figheight()
     figure.text(0.012, 1 - 0.15 / height, _shortened(title), fontsize=14, fontweight="bold", va="top")
-    figure.text(0.012, 1 - 0.43 / height, caption, color=_MUTED, va="top")
+    figure.text(0.012, 1 - 0.43 / height, caption + getattr(figure, "remark", ""), color=_MUTED, va="top")
+    if path is None:
+        return figure
+    check_target(path)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
             figure.savefig(path, dpi=130)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from error
-    note(f"Wrote {path}.")
+    return figure
 
 
 def _positions(series: Series) -> Any:
@@ -147,12 +165,12 @@ def _positions(series: Series) -> Any:
 def _panels(series: Series, x: Any, priority: list[int], extra: int) -> tuple[Figure, dict[int, Any], list[Any]]:
     """A panel for each column, those in `priority` first if there are too many, and `extra` low ones below."""
     columns = sorted(list(dict.fromkeys([*priority, *range(len(series.columns))]))[:_MOST_PANELS])
-    if len(columns) < len(series.columns):
-        note(f"The plot shows the {len(columns)} of {len(series.columns)} columns that changed most.")
     heights = [max(3.4 / len(columns), 1.3)] * len(columns) + [1.1] * extra
     height = sum(heights) + 1.4
     below_title = ConstrainedLayoutEngine(rect=(0.006, 0.05 / height, 0.985, 1 - 0.8 / height))
-    figure = Figure(figsize=(12, height), layout=below_title)
+    figure = _Picture(figsize=(12, height), layout=below_title)
+    if len(columns) < len(series.columns):
+        figure.remark = f" · the {len(columns)} of {len(series.columns)} columns that changed most"
     axes = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     for column, panel in zip(columns, axes, strict=False):
         panel.set_title(_shortened(series.columns[column]))

@@ -1,0 +1,1 @@
+"""Detection and segmentation in the caller's own process, as the service would do them."""

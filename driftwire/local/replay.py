@@ -1,0 +1,84 @@
+"""A series through a monitor, as a stream of the service would take it. The command and the function both run this."""
+
+from array import array
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from detectors.checks import as_labels, parse
+from detectors.errors import InputError
+from detectors.monitor.findings import Findings, Notice
+from detectors.monitor.monitor import Monitor
+from detectors.monitor.pace import has_durations
+from detectors.monitor.policy import Ledger
+from detectors.monitor.settings import MonitorSettings, checked_detector
+from driftwire.text import roughly
+from service.files.series import Series, format_time
+
+_KEPT_TIMES = 1_000_000  # How far back a change can be dated. A pipe may never end.
+
+
+class Replay:
+    """`first` is the series, or its first rows. `settings` are a stream's, as the API takes them."""
+
+    def __init__(self, name: str, first: Series, settings: dict[str, Any], keeps_trace: bool) -> None:
+        detector = first.detector(settings.get("detector") or {})
+        if first.times is None and (has_durations(detector) or settings.get("cooldown")):
+            raise InputError("The series has no times, so give arl and period as numbers of rows, and no cooldown.")
+        checked_detector(detector)  # Its errors name the option alone.
+        named = {"dimension_names": [column[:200] for column in first.columns]}
+        self.settings = parse(MonitorSettings, named | settings | {"detector": detector})
+        if self.settings.width not in (None, len(first.columns)):
+            message = f"The settings are for {self.settings.width} dimensions, and there are {len(first.columns)}."
+            raise InputError(message, "dimensions")
+        self.name, self.monitor = name, Monitor.create(self.settings, len(first.columns))
+        self.ledger, self.late = Ledger(), 0
+        self._times, self._first_time = array("q"), None if first.times is None else int(first.times.min())
+        self._parts: list[Findings] | None = [] if keeps_trace else None
+
+    def feed(self, series: Series) -> Iterator[list[dict[str, Any]]]:
+        """Takes the rows as one batch. Yields the alarms in the API's form, after each moment's work."""
+        rows = series.in_order_of_time()
+        if rows.times is not None:
+            if self._times:
+                rows = rows.take(np.flatnonzero(rows.times >= self._times[-1]))
+                self.late += len(series) - len(rows)
+            del self._times[:-_KEPT_TIMES]
+            self._times.frombytes(np.ascontiguousarray(rows.times, np.int64).tobytes())
+        offset = self.monitor.next_index + len(rows) - len(self._times)
+        values: Any = rows.values
+        if self.monitor.reading.takes_labels and not rows.is_labels:
+            values = as_labels(rows.plain_values(), "values")
+        for findings in self.monitor.observe_slowly(self.name, values, rows.times, self.ledger):
+            if self._parts is not None:
+                self._parts.append(findings)
+            yield [self._as_in_the_api(notice, offset) for notice in findings.notices]
+
+    def trace(self) -> tuple[np.ndarray, np.ndarray]:
+        """The statistic and the threshold at each row."""
+        found = Findings.joined(self._parts or [])
+        return found.statistics, found.thresholds
+
+    def promise(self) -> str | None:
+        """What `arl` means at the pace of these rows, unless it was given as a time."""
+        detector, count = self.settings.detector, self.monitor.next_index
+        if self._first_time is None or not detector.get("arl") or detector.get("threshold") is not None or count < 2:
+            return None
+        seconds = (self._times[-1] - self._first_time) / 1e6 / (count - 1) * detector["arl"]
+        if not seconds:
+            return None
+        return (
+            f"At this pace, an arl of {detector['arl']:,.0f} rows means one false alarm in about {roughly(seconds)}. "
+            "`false_alarm_every=DURATION` sets that as a time."
+        )
+
+    def _as_in_the_api(self, notice: Notice, offset: int) -> dict[str, Any]:
+        alarm = notice.alarm
+        time, change_time = (
+            format_time(self._times[index - offset]) if self._times and index >= offset else None
+            for index in (alarm.index, alarm.change_index)
+        )
+        told = {"time": time, "change_time": change_time, "summary": notice.summary, "recovery": notice.recovery}
+        return {"stream": self.name} | asdict(alarm) | told

@@ -1,0 +1,130 @@
+"""What `detect` and `segment` return. Each prints briefly, turns into a frame, and plots."""
+
+import os
+from dataclasses import dataclass, fields
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from detectors.offline.segmentation.result import Segmentation
+from driftwire.records import Alarm
+from driftwire.text import alarm_count, counted, printable
+from service.files.meaning import only
+from service.files.series import Series
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from driftwire.local.replay import Replay
+
+Library = Literal["pandas", "polars"]
+_SHOWN = 10
+_ALARM_COLUMNS = "time index change_time change_index stream kind direction severity routine recovery summary"
+
+
+class Alarms(list[Alarm]):
+    """The alarms in the order of time, series by series. `notes` say what was read and assumed."""
+
+    def __init__(self, alarms: list[Alarm], runs: list[tuple[Series, "Replay"]], library: Library | None) -> None:
+        super().__init__(alarms)
+        self._runs, self._library = runs, library
+        promises = [promise for _, replay in runs[:1] if (promise := replay.promise())]
+        self.notes = list(dict.fromkeys([*(note for series, _ in runs for note in series.notes), *promises]))
+
+    @property
+    def alarms(self) -> list[Alarm]:
+        """As in the result of `Client.send`."""
+        return list(self)
+
+    def to_frame(self, library: Library | None = None) -> Any:
+        """A row for each alarm. By default a frame of the input's library, or else of pandas if that is installed."""
+        columns = {name: [getattr(alarm, name) for alarm in self] for name in _ALARM_COLUMNS.split()}
+        return _frame(columns, library or self._library)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """The series with its alarms, above the statistic and its threshold. A path saves it as PNG, SVG or PDF."""
+        from driftwire.local import plots
+
+        series, replay = only([series for series, _ in self._runs]), self._runs[0][1]
+        figure = plots.alarm_figure(series, self, *replay.trace())
+        return plots.finished(figure, replay.name, self._outcome(), None if path is None else Path(path))
+
+    def __repr__(self) -> str:
+        lines = [f"{self._outcome()}."]
+        lines += [
+            f"  {_when(alarm.time, alarm.index)}  {alarm.summary}{' (routine)' * alarm.routine}"
+            for alarm in self[:_SHOWN]
+        ]
+        lines += [f"  and {len(self) - _SHOWN:,} more"] * (len(self) > _SHOWN)
+        if not self and any(replay.monitor.reading.warmup_remaining for _, replay in self._runs):
+            lines.append(
+                "The data ends during the warm-up. Lower `warmup`, or use `segment`, which suits short series."
+            )
+        return "\n".join(map(printable, lines))
+
+    def _outcome(self) -> str:
+        rows, count = sum(len(series) for series, _ in self._runs), len(self._runs)
+        found = alarm_count(len(self), sum(alarm.routine for alarm in self))
+        return f"{found} in {counted(rows, 'row')}" + f" of {count:,} series" * (count > 1)
+
+
+@dataclass(frozen=True, repr=False)
+class Segments(Segmentation):
+    """A `Segmentation` whose times are datetimes, and whose notes name the columns."""
+
+    if TYPE_CHECKING:  # Not fields, so that `asdict` gives the result alone.
+
+        @property
+        def _source(self) -> tuple[Series, Library | None]: ...
+
+    @classmethod
+    def of(cls, found: Segmentation, series: Series, library: Library | None) -> "Segments":
+        result = cls(**{field.name: getattr(found, field.name) for field in fields(found)})
+        object.__setattr__(result, "_source", (series, library))
+        return result
+
+    def to_frame(self, library: Library | None = None) -> Any:
+        """A row for each segment, with each column's mean and spread, or the shares of the labels."""
+        series, own = self._source
+        names = ("start_time", "end_time") * (series.times is not None) + ("start", "end", "observed")
+        columns = {name: [getattr(part, name) for part in self.segments] for name in names}
+        for at, column in enumerate(series.columns):
+            for name in ("mean", "std", "slope", "shares"):
+                cells = [own_cells[at] if (own_cells := getattr(part, name)) else None for part in self.segments]
+                if any(cell is not None for cell in cells):
+                    columns[name if len(series.columns) == 1 else f"{column} {name}"] = cells
+        return _frame(columns, library or own)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """The series with its segments. A path saves it as PNG, SVG or PDF."""
+        from driftwire.local import plots
+
+        series = self._source[0]
+        figure, caption = plots.segment_figure(series, self), f"{self._outcome()} · family {self.family}"
+        return plots.finished(figure, ", ".join(series.columns), caption, None if path is None else Path(path))
+
+    def __repr__(self) -> str:
+        lines = [f"{self._outcome()}, family {self.family}."]
+        lines += [
+            f"  {_when(change.time, change.index)}  a change, between rows {change.earliest} and {change.latest}"
+            for change in self.changes[:_SHOWN]
+        ]
+        lines += [f"  and {len(self.changes) - _SHOWN:,} more"] * (len(self.changes) > _SHOWN)
+        return "\n".join(map(printable, lines))
+
+    def _outcome(self) -> str:
+        return f"{counted(len(self.segments), 'segment')} in {counted(self.length, 'row')}"
+
+
+def _when(time: Any, index: int) -> str:
+    return f"{time:%Y-%m-%d %H:%M:%S}  index {index}" if time else f"index {index}"
+
+
+def _frame(columns: dict[str, list[Any]], library: Library | None) -> Any:
+    if library == "pandas" or (library is None and find_spec("pandas")):
+        import pandas
+
+        return pandas.DataFrame(columns)
+    import polars
+
+    return polars.DataFrame(columns, strict=False)
