@@ -32,7 +32,8 @@ def take(commit: Commit, turns: list[Turn], alarms: list[dict[str, Any]], notifi
             _announce_end(commit, stored)
         elif book.told == "no" and incident.reason is None:
             # Of one that began in loaded history, people hear with its first live page.
-            if notifies(index) and not (by_index[index]["routine"] or by_index[index]["recovery"]):
+            is_page = event != "joined" or not (by_index[index]["routine"] or by_index[index]["recovery"])
+            if is_page and notifies(index):
                 _announce_start(commit, stored)
         elif notifies(index) or event == "escalated":
             kind = "incident.escalated" if event == "escalated" else "incident.updated"

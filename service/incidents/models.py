@@ -54,7 +54,7 @@ class Incident(BaseModel):
     labels: dict[str, str]
     state: State
     reason: Reason | None = Field(description="Why it is resolved.")
-    severity: Severity = Field(description="The highest of its alarms.")
+    severity: Severity = Field(description="That of its gravest alarm, or critical once it has crept far from normal.")
     started: datetime = Field(description="When the change began, by the observations' times.")
     ended: datetime | None
     start_index: int

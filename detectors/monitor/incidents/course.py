@@ -64,6 +64,11 @@ class _Course:
                     return row + 1
             elif is_present:
                 case.since_page += 1
+                if case.incident.severity == "warning" and case.incident.reason is None and _is_grave(case):
+                    case.incident = extent.widened(case.incident, watched, slice(rows.start, row + 1))
+                    summary = wording.worsened(self._name, case.incident, watched)
+                    case.incident = replace(case.incident, severity="critical", summary=summary)
+                    self.turns.append(Turn("escalated", index, case.incident))
                 back = _back_since(case, gauges, index)
                 if back or _has_settled(case, time):
                     case.incident = extent.widened(case.incident, watched, slice(rows.start, row + 1))
@@ -113,12 +118,9 @@ class _Course:
             case.incident, case.is_excused = replace(case.incident, reason="closed"), True
         return notice
 
-    def _tracks(self, alarm: Alarm, row: int) -> list[Track]:
-        return tracks_of(alarm, self._watched.tick(row), self._watched.prices is not None)
-
     def _begin(self, notice: Any, row: int) -> Case:
         alarm, key = notice.alarm, self._watched.key(row)
-        tracks, start = self._tracks(alarm, row), alarm.change_index
+        tracks, start = tracks_of(alarm, self._watched), alarm.change_index
         incident = Incident(key, start, notice.summary, notice.summary, alarm.severity, alarm.kind, alarm.direction)
         incident = replace(incident, alarms=(key,), alarm_count=1, moves=_moves(alarm, tracks))
         return Case(extent.measured(incident, alarm, tracks, self._watched, row), tracks, key)
@@ -129,7 +131,7 @@ class _Course:
         case.last_page, case.since_page = self._watched.key(row), 0
         if _is_easing(case, alarm):
             return False
-        tracks = self._tracks(alarm, row)
+        tracks = tracks_of(alarm, self._watched)
         for track in tracks:
             _adopt(case, track)
         is_graver = alarm.severity == "critical" and incident.severity != "critical"
@@ -158,6 +160,13 @@ def _back_since(case: Case, gauges: list[Gauge], index: int) -> Key | None:
         if gauge.away and gauge.back_since.index > latest.index:
             latest = gauge.back_since
     return latest if gauges and index - latest.index >= case.patience else None
+
+
+def _is_grave(case: Case) -> bool:
+    """A fault can creep far from normal with no one step that is critical, or even raises an alarm."""
+    if not case.tracks or case.incident.usual is None or case.tracks[0].slope:
+        return False
+    return case.tracks[0].gauges[0].grave_for >= BLOCK
 
 
 def _has_settled(case: Case, time: int | None) -> bool:

@@ -5,7 +5,6 @@ import math
 import numpy as np
 from msgspec.structs import replace
 
-from detectors.monitor.incidents.normal import past_of
 from detectors.monitor.incidents.records import Incident, Watched
 from detectors.monitor.incidents.tracks import Track, as_table
 from detectors.online.alarm import Alarm
@@ -26,7 +25,7 @@ def measured(incident: Incident, alarm: Alarm, tracks: list[Track], watched: Wat
         return incident
     dimension = int(alarm.dimensions[0])
     changed = [alarm.after.mean[dimension] or math.nan] if alarm.after.mean else []
-    if (past := past_of(alarm)) and track.source == "value":
+    if (past := watched.pasts.get(row)) and track.source == "value":
         changed = past.values[alarm.change_index - alarm.index - 1 :, dimension].tolist()
     incident = replace(incident, dimension=dimension)
     if track.source != "limit":

@@ -18,6 +18,7 @@ SHORTEST_BLOCK, BLOCK_TIME = 3, 300_000_000
 # Back is within this share of the way to the fault. At a half, noise would end too many faults that still last.
 NEAR = 1 / 3
 _DEVIATIONS = 3.0
+_GRAVE, _WORSE = 10.0, 3.0  # Standard deviations from normal, and times the fault's first size.
 _LEAST_SLACK = 0.01  # A level within this share of the fault is back, even on a stream with no noise.
 _CLEAR = 8.0  # A window is long enough for the fault to stand so many standard errors from normal,
 _LONGEST_BLOCK = 50  # within reason.
@@ -45,6 +46,7 @@ class Gauge(Struct, array_like=True):
     is_filling: bool = False
     back_since: Key | None = None
     is_rough: bool = False  # A few values tell a spread or a share only roughly: the first window may correct `away`.
+    grave_for: int = 0  # The latest values in a row that lie far beyond both normal and the fault's start.
 
     def aimed(self, move: float, noise: float, count: int) -> Self:
         """At a fault whose `count` values had this mean and noise. Chance adds to a fault that raises an alarm."""
@@ -60,6 +62,7 @@ class Gauge(Struct, array_like=True):
         self.age += 1
         self.latest = gap = value - self.usual
         is_far = self._is_far(gap)
+        self.grave_for = self.grave_for + 1 if is_far and self._is_grave(gap) else 0
         if is_far and (self.was_far or not self.blocks):  # A lone stray value is no relapse.
             self.restart()
             return
@@ -100,6 +103,10 @@ class Gauge(Struct, array_like=True):
     def _is_far(self, gap: float) -> bool:
         """Whether one value alone shows the fault to be still there."""
         return bool(self.away and gap / self.away > 1 / 2 and abs(gap) > (_DEVIATIONS + 1) * self.noise)
+
+    def _is_grave(self, gap: float) -> bool:
+        deviation = math.sqrt(self.noise * self.noise + self.diffusion * self.age)
+        return abs(gap) > max(_GRAVE * deviation, _WORSE * abs(self.away or 0.0))
 
     def _is_near(self, blocks: list[Block], share: float, doubt: float) -> bool:
         gap = _mean(blocks)

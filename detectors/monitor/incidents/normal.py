@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from detectors.monitor.incidents.gauges import BLOCK, BLOCKS, SHORTEST_BLOCK, Gauge, Measure
+from detectors.monitor.incidents.records import Watched
 from detectors.monitor.incidents.tracks import Track
 from detectors.online.alarm import Alarm
 from detectors.online.methods.categorical.labels import OTHER
@@ -21,9 +22,11 @@ _FEWEST_LABELS = 96  # In a window. A share that is still a tenth too high rarel
 _MAD = 1.4826
 
 
-def tracks_of(alarm: Alarm, tick: int, is_price: bool) -> list[Track]:
-    """`tick` is the alarm's on the detector's clock. The first track is the one that the alarm speaks of."""
-    count = alarm.index - alarm.change_index + 1
+def tracks_of(alarm: Alarm, watched: Watched) -> list[Track]:
+    """The first track is the one that the alarm speaks of."""
+    count, row = alarm.index - alarm.change_index + 1, alarm.index - watched.first
+    is_of_prices = watched.prices is not None and alarm.kind in ("level", "spike")
+    past = None if is_of_prices else watched.pasts.get(row)
     if alarm.kind == "limit":
         return [Track("limit", 0, [Gauge("level", 0.0, 0.0, 0.0, 0.0, away=1.0)])]
     if alarm.before.shares and alarm.after.shares:
@@ -31,20 +34,14 @@ def tracks_of(alarm: Alarm, tick: int, is_price: bool) -> list[Track]:
     dimensions = (alarm.dimensions or range(len(alarm.before.mean)))[:MOST_TRACKS]
     tracks = []
     for dimension in dimensions:
-        track = Track(
-            "price" if is_price and alarm.kind in ("level", "spike") else "value", int(dimension), origin=tick + 1
-        )
+        track = Track("price" if is_of_prices else "value", int(dimension), origin=watched.tick(row) + 1)
         kind = alarm.kind if dimension == dimensions[0] or alarm.kind == "shape" else None
-        if _from_past(track, alarm, kind, count) or _from_regimes(track, alarm, count):
+        if _from_past(track, alarm, past, kind) or _from_regimes(track, alarm, count):
             tracks.append(track)
     if alarm.kind == "shape":
-        tracks += _of_pairs(alarm, tracks, count)
+        tracks += _of_pairs(alarm, past, tracks)
         return [max(tracks, key=_clarity)] if tracks else []
     return tracks
-
-
-def past_of(alarm: Alarm) -> Any:
-    return getattr(alarm, "past", None)
 
 
 def moved_labels(alarm: Alarm) -> list[str]:
@@ -82,10 +79,10 @@ def _from_regimes(track: Track, alarm: Alarm, count: int) -> bool:
     return True
 
 
-def _from_past(track: Track, alarm: Alarm, kind: str | None, count: int) -> bool:
-    past = past_of(alarm)
-    if past is None or track.source == "price":
+def _from_past(track: Track, alarm: Alarm, past: Any, kind: str | None) -> bool:
+    if past is None:
         return False
+    count = alarm.index - alarm.change_index + 1
     if past.cycle is not None and np.ptp(cycle := track.column(past.cycle)) > 0:
         points = min(len(cycle), _MOST_PHASES)
         kept = np.interp(np.arange(points) * len(cycle) / points, np.arange(len(cycle)), cycle - cycle.mean())
@@ -127,14 +124,14 @@ def _from_past(track: Track, alarm: Alarm, kind: str | None, count: int) -> bool
     return True
 
 
-def _of_pairs(alarm: Alarm, tracks: list[Track], count: int) -> list[Track]:
+def _of_pairs(alarm: Alarm, past: Any, tracks: list[Track]) -> list[Track]:
     """When two dimensions cease to move together, their sum or their difference becomes livelier."""
     pairs = []
     for one, other in combinations(tracks[:3], 2):
         scale = one.core / other.core if other.core else 0.0
         for weight in (scale, -scale):
             pair = Track("value", one.subject, origin=one.origin, partner=(int(other.subject), weight))
-            if scale and _from_past(pair, alarm, "spread", count):
+            if scale and _from_past(pair, alarm, past, "spread"):
                 pairs.append(pair)
     return pairs
 

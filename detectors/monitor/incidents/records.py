@@ -1,7 +1,7 @@
 """What is told of an incident, and what it is worked out from. The structs are stored: add fields at the end."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from msgspec import Struct
@@ -69,6 +69,7 @@ class Watched:
     dimension_names: Sequence[str] | None = None
     type: str = "gauge"
     prices: Any = None  # The detector gets a price's returns, which do not show whether the price is back.
+    pasts: Mapping[int, Any] = field(default_factory=dict)  # By row: what the detector remembered at its alarm.
 
     def key(self, row: int) -> Key:
         return Key(None if self.times is None else int(self.times[row]), self.first + row)

@@ -1,4 +1,4 @@
-"""The end of an incident as one plain sentence."""
+"""The turn or the end of an incident as one plain sentence."""
 
 import math
 
@@ -10,10 +10,12 @@ _UNITS = (("day", 86_400), ("hour", 3_600), ("minute", 60), ("second", 1))
 def recovered(name: str, incident: Incident, end: Key, now: Key, watched: Watched) -> str:
     state = "within its limits again" if incident.kind == "limit" else "back to normal"
     sentence = f"{name} is {state} after {_length(incident, end, now)}"
-    if incident.peak is None or incident.dimension is None:
-        return sentence
-    way = "fell as low as" if incident.direction == "down" else "peaked at"
-    return f"{sentence}; {_subject(incident.dimension, watched)} {way} {_amount(incident.peak, incident, watched)}"
+    return sentence + _peak(incident, "fell as low as" if incident.direction == "down" else "peaked at", watched)
+
+
+def worsened(name: str, incident: Incident, watched: Watched) -> str:
+    way = "has fallen to" if incident.direction == "down" else "has risen to"
+    return f"{name} is now far from normal{_peak(incident, way, watched)}"
 
 
 def settled(name: str, incident: Incident, now: Key) -> str:
@@ -32,6 +34,12 @@ def _length(incident: Incident, end: Key, now: Key) -> str:
     if seconds < 1:
         unit, count = "observation", max(end.index - incident.change_index, 1)
     return f"{count:,} {unit}{'' if count == 1 else 's'}"
+
+
+def _peak(incident: Incident, verb: str, watched: Watched) -> str:
+    if incident.peak is None or incident.dimension is None:
+        return ""
+    return f"; {_subject(incident.dimension, watched)} {verb} {_amount(incident.peak, incident, watched)}"
 
 
 def _subject(dimension: int, watched: Watched) -> str:
