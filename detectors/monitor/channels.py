@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 from detectors.errors import StateError
 from detectors.jit import inline, kernel
 from detectors.monitor import clock, limits, recent, spikes
-from detectors.monitor.events import ALARMING, MISSING
+from detectors.monitor.events import MISSING
 from detectors.monitor.types import Type, angle, counter, price
 
 MOST_MISSING_VALUES = 16
@@ -120,7 +120,8 @@ def _finish(channel: Any, value: float, watched: float, cycle: float, time: int,
         return mark
     if channel.type == _PRICE:
         watched, cycle = value, 0.0
-    return mark | spikes.check(channel.spikes, watched, cycle, channel.arl, channel.warmup, facts, mark & ALARMING)
+    has_zero = channel.type != _ANGLE
+    return spikes.check(channel.spikes, watched, cycle, channel.arl, channel.warmup, has_zero, mark, facts)
 
 
 @kernel

@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors.jit import inline
+from detectors.online.alarm import Alarm
 
 # Bits of a mark. The first three raise an alarm.
 CROSSED, MOVED, SPIKED, BEYOND, MISSING = 1, 2, 4, 8, 16
+RESCALED = 32  # The detector found a new spread here.
 ALARMING = CROSSED | MOVED | SPIKED
 
 
@@ -28,3 +30,9 @@ def note(
     facts: np.ndarray, lag: float, before: float, after: float, noise: float, score: float, threshold: float
 ) -> None:
     facts[0], facts[1], facts[2], facts[3], facts[4], facts[5] = lag, before, after, noise, score, threshold
+
+
+def note_rescaling(marks: np.ndarray, alarms: dict[int, Alarm]) -> None:
+    for row, alarm in alarms.items():
+        if alarm.kind == "spread" and not alarm.routine:
+            marks[row, list(alarm.dimensions)] |= RESCALED

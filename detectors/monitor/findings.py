@@ -20,6 +20,9 @@ class Notice:
     incident: Key | None = None
     recovery: bool = False
 
+    def __repr__(self) -> str:
+        return f"<Notice at {self.alarm.index}, {self.alarm.severity}: {self.summary}>"
+
 
 @dataclass(slots=True)
 class Findings:

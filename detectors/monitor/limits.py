@@ -12,7 +12,7 @@ NEAR = 0.05  # Of the range between the limits, or of the limit itself: within t
 _NEAR_IN_MOVES = 5.0  # Or within this many usual moves from one value to the next.
 _MOVE_MEMORY = 32
 _CLEARLY_BACK = 3  # Values in a row, further inside than that.
-_BARELY_BACK = 100  # Or this many that are merely inside. It doubles each time, so hovering cannot keep alarming.
+_BARELY_BACK = 300  # Or this many that are merely inside. It doubles each time, so hovering cannot keep alarming.
 
 LIMITS = np.dtype(
     [

@@ -9,12 +9,13 @@ import numpy as np
 from detectors.errors import InputError, StateError
 from detectors.monitor import channels, telling
 from detectors.monitor.clock import SECOND
-from detectors.monitor.events import ALARMING, FACTS
+from detectors.monitor.events import ALARMING, FACTS, note_rescaling
 from detectors.monitor.findings import Findings, Reading
 from detectors.monitor.policy import Ledger
 from detectors.monitor.settings import MonitorSettings
 from detectors.monitor.snapshot import Snapshot
 from detectors.monitor.tuning import Tuned
+from detectors.monitor.types import Type
 from detectors.monitor.watched import watched
 from detectors.online import registry, state, stepping, upgrade
 from detectors.online.alarm import Alarm
@@ -37,9 +38,17 @@ class Monitor(Tuned):
     """
 
     @classmethod
-    def create(cls, settings: MonitorSettings, dimensions: int, start: int = 0, guess_type: bool = False) -> "Monitor":
-        """`start` is the index of the first observation. With `guess_type`, its first values can make it a counter."""
-        return cls(settings, Snapshot.new(settings, start, guess_type), cls.new_detector(settings, dimensions))
+    def create(
+        cls,
+        settings: MonitorSettings,
+        dimensions: int,
+        start: int = 0,
+        guess_type: bool = False,
+        first_guess: Type = "gauge",
+    ) -> "Monitor":
+        """`start` is the index of the first observation. With `guess_type`, the values decide if it is a counter."""
+        snapshot = Snapshot.new(settings, start, guess_type, first_guess)
+        return cls(settings, snapshot, cls.new_detector(settings, dimensions))
 
     @classmethod
     def load(cls, settings: MonitorSettings, dump: bytes) -> "Monitor":
@@ -54,9 +63,8 @@ class Monitor(Tuned):
     ) -> "Monitor":
         """In place of one that saw the indices `seen`, from the last of those observations. The past raises nothing."""
         length = min(len(values), max(int(_REBUILD_SECONDS / old.tick_cost), _SHORTEST_REBUILD))
-        snapshot, past = Snapshot.new(settings, seen.stop - length, old.guesses), slice(len(values) - length, None)
-        snapshot.type = old.type if snapshot.guesses else snapshot.type
-        monitor = cls(settings, snapshot, cls.new_detector(settings, dimensions))
+        monitor = cls.create(settings, dimensions, seen.stop - length, old.guesses, old.type)
+        past = slice(len(values) - length, None)
         with upgrade.relearning(monitor.detector, length, len(seen) - length, old.threshold):
             monitor.recall(values[past], times[past])
         return monitor
@@ -137,6 +145,7 @@ class Monitor(Tuned):
             watched, skips = np.empty(shape), np.empty(count, np.int64)
             skipped = channels.prepare(own.address, own.price_address, values, clock, watched, skips, marks, facts)
             trace = stepping.follow(self.detector, watched, skips := skips if skipped else None)
+            note_rescaling(marks, trace.alarms)
             cycle = np.require(trace.cycle, np.float64, ("C", "W"))
             bits = channels.finish(own.address, values, clock, watched, cycle, marks, facts)
         else:
@@ -183,7 +192,7 @@ class Monitor(Tuned):
             first, kept.type, values, times, is_timed, cycle, watched, ticks, alarms, marks, facts, earlier
         )
         found = list(telling.candidates(batch, kept.last_found))
-        kept.last_found = found[-1][1].index if found else kept.last_found
+        kept.last_found = found[-1].alarm.index if found else kept.last_found
         return telling.tell(name, self.settings, batch, found, ledger) if ledger else Findings.joined([])
 
 

@@ -35,6 +35,9 @@ class Recent:
             np.concatenate([rows["value"], values[-LENGTH:]])[-LENGTH:],
         )
 
+    def last(self, length: int) -> "Recent":
+        return Recent(self.times[-length:], self.values[-length:])
+
     def split(self, length: int) -> tuple["Recent", "Recent"]:
         """Those that are not missing, before the last `length` and among them."""
         known = ~np.isnan(self.values)

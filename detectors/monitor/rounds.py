@@ -8,7 +8,7 @@ import numpy as np
 
 from detectors.errors import InputError
 from detectors.monitor import channels
-from detectors.monitor.events import ALARMING, FACTS, MISSING
+from detectors.monitor.events import ALARMING, FACTS, MISSING, note_rescaling
 from detectors.monitor.findings import Findings, Reading
 from detectors.monitor.monitor import Monitor
 from detectors.monitor.policy import Ledger
@@ -52,6 +52,7 @@ def observe_round(
     cycle[rows] = trace.cycle[:, 0]
     alarms = {int(rows[i]): alarm for i, alarm in trace.alarms.items()}
     earlier = {i: monitors[i].recent_before() for i in alarms}
+    note_rescaling(marks[:, None], alarms)
     channels.finish_each(addresses, values, times, watched, cycle, marks, facts)
 
     statistics, thresholds = np.full((2, count), np.nan)

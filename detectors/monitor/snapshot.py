@@ -20,10 +20,11 @@ class Snapshot(msgspec.Struct, array_like=True):
     last_found: int = -1  # The index of the last alarm, let through or not.
 
     @classmethod
-    def new(cls, settings: MonitorSettings, start: int, guess_type: bool) -> "Snapshot":
+    def new(cls, settings: MonitorSettings, start: int, guess_type: bool, first_guess: Type = "gauge") -> "Snapshot":
         plain = all(settings.detector.get(name) == "auto" for name in ("method", "preprocess"))
-        type = (settings.takes_numbers and settings.type) or "gauge"
-        return cls(start, Pace(), b"", None, type, guess_type and plain and not settings.type)
+        if guess_type and plain and not settings.type:
+            return cls(start, Pace(), b"", None, "counter" if first_guess == "counter" else "gauge", True)
+        return cls(start, Pace(), b"", None, (settings.takes_numbers and settings.type) or "gauge", False)
 
     def encode(self) -> bytes:
         data = msgspec.msgpack.encode(self)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,18 +46,25 @@ class Examined:
         return Recent.of(self.earlier[dimension], times, np.where(settings.missing(values), np.nan, values))
 
 
-def candidates(batch: Examined, last_found: int) -> Iterator[tuple[int, Alarm, bool]]:
-    """At most one alarm a row, and whether it is the detector's. `last_found` is the index of the one before."""
+class Candidate(NamedTuple):
+    row: int
+    alarm: Alarm
+    is_the_detectors: bool
+    since: int  # The index of the one before.
+
+
+def candidates(batch: Examined, last_found: int) -> Iterator[Candidate]:
+    """At most one a row."""
     for row in sorted({*batch.alarms, *np.flatnonzero((batch.marks & ALARMING).any(axis=1)).tolist()}):
         marks = batch.marks[row]
         if row in batch.alarms and not (marks & (CROSSED | MOVED)).any():
-            yield row, batch.alarms[row], True
+            yield Candidate(row, batch.alarms[row], True, last_found)
         else:
             bit = next(bit for bit in (CROSSED, MOVED, ALARMING) if (marks & bit).any())
             alarm = _of_event(batch, row, np.flatnonzero(marks & bit).tolist(), _KINDS.get(bit, "spike"))
             if alarm.kind == "spike" and alarm.change_index <= last_found:
                 continue  # That value has had its alarm.
-            yield row, alarm, False
+            yield Candidate(row, alarm, False, last_found)
         last_found = batch.first + row
 
 
@@ -88,13 +95,11 @@ def _of_event(batch: Examined, row: int, dimensions: list[int], kind: Kind) -> A
     )
 
 
-def tell(
-    name: str, settings: MonitorSettings, batch: Examined, found: list[tuple[int, Alarm, bool]], ledger: Ledger
-) -> Findings:
+def tell(name: str, settings: MonitorSettings, batch: Examined, found: list[Candidate], ledger: Ledger) -> Findings:
     """Without the statistics. Incidents go by what is watched; people get the same alarms in their own units."""
     notices, shown = [], []
-    for row, alarm, is_the_detectors in found:
-        typed = _by_type(settings, batch, row, alarm) if is_the_detectors else alarm
+    for row, alarm, is_the_detectors, since in found:
+        typed = _by_type(settings, batch, row, alarm, since) if is_the_detectors else alarm
         if typed is None or (is_the_detectors and _hovers(settings, batch, row, typed)):
             continue
         in_returns = batch.type == "price" and is_the_detectors and alarm.kind != "level"
@@ -122,10 +127,10 @@ def _for_incidents(settings: MonitorSettings, batch: Examined) -> incidents.Watc
     return incidents.Watched(batch.first, batch.watched, batch.times, batch.ticks, beyond, names, batch.type, prices)
 
 
-def _by_type(settings: MonitorSettings, batch: Examined, row: int, alarm: Alarm) -> Alarm | None:
+def _by_type(settings: MonitorSettings, batch: Examined, row: int, alarm: Alarm, since: int) -> Alarm | None:
     if batch.type == "counter" and alarm.dimensions:
         recent = batch.recent(row, alarm.dimensions[0], settings)
-        return counter.review(alarm, alarm.dimensions[0], recent, batch.is_timed, bool(batch.cycle[row].any()))
+        return counter.review(alarm, alarm.dimensions[0], recent, since, batch.is_timed, bool(batch.cycle[row].any()))
     if batch.type == "price":
         return price.review(alarm, [batch.recent(row, d, settings) for d in range(batch.marks.shape[1])])
     return alarm

@@ -133,7 +133,7 @@ class Tuned:
             self._configure()
         if kept.guesses and seen == counter.FIRST_VALUES and kept.type == "gauge":
             self._become("counter" if all(map(counter.looks_like_one, self._recent_values())) else "gauge")
-        elif kept.guesses and kept.type == "counter" and seen % LENGTH == 0:
+        elif kept.guesses and kept.type == "counter" and (seen == counter.FIRST_VALUES or seen % LENGTH == 0):
             self._become("counter" if all(map(counter.still_looks_like_one, self._recent_values())) else "gauge")
         self._plan_review()
 

@@ -15,26 +15,42 @@ from detectors.online.alarm import Alarm
 FIRST_VALUES = 64  # By these a counter is recognised. It is less than a warm-up.
 _RISING_SHARE = 0.25
 _RESTART_SHARE = 0.5  # A counter that restarts loses more than this.
+_MOST_RESTARTS = 3  # Among the recent values.
 _UNTIMED_RUN = 16  # So many first values with one time were stamped on arrival.
 _OTHER_PACE = 1.4
+_GAP_MEMORY = 64
+_BRIEF = 6  # A gap this many times shorter than usual joins the next: by itself it would make a wild rate.
 _UNITS = ((1, "a second"), (60, "a minute"), (3600, "an hour"), (86_400, "a day"))
 
 COUNTER = np.dtype(
-    [("seen", "<i8"), ("total", "<f8"), ("time", "<i8"), ("rates", "<i8"), ("same_time", "<i8"), ("untimed", "<i8")]
+    [
+        ("seen", "<i8"),
+        ("last_time", "<i8"),
+        ("gap", "<f8"),
+        ("total", "<f8"),  # From which the next rate is measured,
+        ("time", "<i8"),  # and its time.
+        ("rates", "<i8"),
+        ("same_time", "<i8"),
+        ("untimed", "<i8"),
+    ]
 )
 
 
 @inline
 def rate(counter: Any, total: float, time: int) -> float:
-    """The increase a second since the last total. NaN for the first, at a restart, and while no time passes."""
+    """The increase a second since the last total. NaN for the first, at a restart, and while next to no time passes."""
     if math.isnan(total):
         return math.nan
     increase, elapsed = total - counter.total, time - counter.time
     counter.seen += 1
+    gap, counter.last_time = time - counter.last_time, time
+    if counter.seen > 1 and gap > 0:
+        counted = min(gap, _BRIEF * counter.gap) if counter.gap else gap
+        counter.gap += (counted - counter.gap) / min(counter.rates + 1, _GAP_MEMORY)
     if counter.untimed:
         elapsed = SECOND
-    elif elapsed == 0 and increase >= 0 and counter.seen > 1:
-        counter.same_time += 1
+    elif 0 <= elapsed <= counter.gap / _BRIEF and increase >= 0 and counter.seen > 1:
+        counter.same_time += not gap
         if counter.same_time < _UNTIMED_RUN or counter.rates >= _UNTIMED_RUN:
             return math.nan
         counter.untimed = 1
@@ -55,7 +71,8 @@ def still_looks_like_one(values: np.ndarray) -> bool:
     """Memory in use climbs too, but it falls back part of the way, or again and again."""
     values = values[~np.isnan(values)]
     falls = values[1:] < values[:-1]
-    return not (values[1:][falls] > _RESTART_SHARE * values[:-1][falls]).any() and falls.sum() <= 2
+    partly = values[1:][falls] > _RESTART_SHARE * values[:-1][falls]
+    return not (partly.any() or (values < 0).any() or falls.sum() > _MOST_RESTARTS)
 
 
 def _flow(rows: Recent, timed: bool) -> tuple[float, float, float]:
@@ -69,17 +86,20 @@ def _flow(rows: Recent, timed: bool) -> tuple[float, float, float]:
     return flow, math.hypot(*(increases - flow * gaps)) / gaps.sum(), float(np.median(gaps))
 
 
-def review(alarm: Alarm, dimension: int, recent: Recent, timed: bool, cyclic: bool) -> Alarm | None:
-    """The alarm with true rates, as the mean of uneven intervals' rates is none. None if only the polling changed."""
-    early, late = recent.split(alarm.index - alarm.change_index + 1)
+def review(alarm: Alarm, dimension: int, recent: Recent, since: int, timed: bool, cyclic: bool) -> Alarm | None:
+    """The alarm with true rates, as the mean of uneven intervals' rates is none. None if only the polling changed.
+
+    `since` is the index of the alarm before.
+    """
+    early, late = recent.last(alarm.index - since).split(alarm.index - alarm.change_index + 1)
     late = Recent(np.append(early.times[-1:], late.times), np.append(early.values[-1:], late.values))
     (old, old_error, _), (new, new_error, _) = _flow(early, timed), _flow(late, timed)
     clear = abs(new - old) > 4 * math.hypot(old_error, new_error)
     if timed and not clear and _pace_changed(recent):
         return None
-    if cyclic or not clear or len(early.values) < _UNTIMED_RUN:
+    if cyclic or len(early.values) < _UNTIMED_RUN or not abs(new - old) > 0:
         return alarm
-    if alarm.kind == "level" and alarm.direction != way(old, new):
+    if alarm.direction != way(old, new) if alarm.kind == "level" else not clear:
         return alarm
     return replace(
         alarm,

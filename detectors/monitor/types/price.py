@@ -114,7 +114,7 @@ def step(
     else:
         score = abs(change) / scale
         far = score > _FAR and price.returns >= _SETTLED
-        threshold = tail.threshold(price.tail, arl) if far else math.inf
+        threshold = max(tail.threshold(price.tail, tail.SHARE / arl), _FAR) if far else math.inf
 
     side = 1 if change > 0 else -1
     if price.held * side <= 0:
