@@ -5,6 +5,7 @@ import logging
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
 from contextlib import asynccontextmanager, suppress
 
+from redis.exceptions import NoPermissionError
 from redis.exceptions import TimeoutError as RedisTimeoutError
 
 from service.common.outages import UNAVAILABLE
@@ -55,7 +56,10 @@ async def wait_for(event: asyncio.Event, seconds: float) -> bool:
 
 
 async def listen(redis: Client, channel: str, notify: Callable[[bytes | None], None]) -> None:
-    """Pass each message on, for ever. None says that messages may have been missed, as after each reconnection."""
+    """Pass each message on, for ever. None says that messages may have been missed, as after each reconnection.
+
+    For a Redis user that may not use the channel, it says so again and again, and the caller thereby polls.
+    """
 
     async def subscribe() -> None:
         pubsub = redis.pubsub()
@@ -70,6 +74,9 @@ async def listen(redis: Client, channel: str, notify: Callable[[bytes | None], N
                     await pubsub.ping()
                 elif message["type"] in ("message", "subscribe"):
                     notify(message["data"] if message["type"] == "message" else None)
+        except NoPermissionError:
+            notify(None)
+            raise
         finally:
             await pubsub.aclose()
 

@@ -21,7 +21,8 @@ _GAP = b'event: feed.gap\ndata: {"type":"feed.gap","summary":"Some events are no
 
 @dataclass(frozen=True)
 class _Page:
-    gap: bool
+    lost: bool  # The position that it was read from is unknown, and no limit explains that.
+    whole_from: tuple[journal.Position, ...]
     frames: list[tuple[Event, bytes]]
     end: str
     more: bool
@@ -45,8 +46,12 @@ class Feed:
         await self._stopping.wait()
         self.wake()
 
-    async def follow(self, position: str, wanted: Callable[[Event], bool]) -> AsyncIterator[bytes]:
-        """Everything after the position. An `id` without data tells the client where to resume, and is no event."""
+    async def follow(self, position: str, wanted: Callable[[Event], bool], names: bool) -> AsyncIterator[bytes]:
+        """Everything after the position. An `id` without data tells the client where to resume, and is no event.
+
+        `names` says whether the client wants streams' creations and deletions, and so must hear of a gap in those.
+        """
+        warned_until = [(0, 0), (0, 0)]
         yield f"retry: 1000\nid: {position}\n\n".encode()
         told, keepalive = position, monotonic() + _KEEPALIVE_SECONDS
         while not self._stopping.is_set():
@@ -55,8 +60,13 @@ class Feed:
             if page is None:  # Redis is away; the connection stays, and nothing is skipped.
                 await wait_for(changed, 1)
             else:
+                gap = page.lost
+                # One gap can span many pages of the other half's events, and is announced once.
+                for half, whole_from in enumerate(page.whole_from[: 1 + names]):
+                    if warned_until[half] <= journal.order(position) < whole_from:
+                        gap, warned_until[half] = position != journal.START, whole_from
                 position = page.end
-                if chunk := _GAP * page.gap + b"".join(frame for event, frame in page.frames if wanted(event)):
+                if chunk := _GAP * gap + b"".join(frame for event, frame in page.frames if wanted(event)):
                     yield chunk
                 if not page.more:
                     await wait_for(changed, keepalive - monotonic())
@@ -75,14 +85,16 @@ class Feed:
 
     async def _read(self, position: str) -> _Page | None:
         try:
-            entries = await journal.read_from(self._redis, position, _PAGE)
-            if not entries and position != journal.START:  # Redis lost what the client saw, as after a restore.
-                return _Page(True, [], await journal.newest_position(self._redis), True)
+            excerpt = await journal.read_from(self._redis, position, _PAGE)
+            if not excerpt.entries and position != journal.START:  # Redis lost what the client saw, as after a restore.
+                return _Page(True, (), [], await journal.newest_position(self._redis), True)
         except UNAVAILABLE:
             return None
-        gap = position != journal.START and entries[0][0] != position
+        entries, dropped = excerpt.entries, journal.order(position) < max(excerpt.whole_from)
+        lost = position != journal.START and entries[0][0] != position and not dropped
         frames = [(event, self._frame(entry, event)) for entry, event in entries if entry != position]
-        return _Page(gap, frames, entries[-1][0] if entries else position, len(entries) == _PAGE)
+        end = entries[-1][0] if entries else position
+        return _Page(lost, excerpt.whole_from, frames, end, len(entries) == _PAGE)
 
     def _frame(self, position: str, event: Event) -> bytes:
         # ASCII only, since some clients also end a line at Unicode's separators.

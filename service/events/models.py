@@ -1,6 +1,6 @@
 """An event as it is stored, as it goes out, and the filter that picks it."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 from urllib.parse import quote
 
 from pydantic import (
@@ -13,12 +13,14 @@ from pydantic import (
     WrapValidator,
 )
 
+from detectors.online.alarm import Severity
 from service.common.patterns import matches
 from service.settings import Settings
 
 IncidentType = Literal["incident.opened", "incident.escalated", "incident.resolved"]
 NoticeType = Literal["alarm.raised", "stream.silent", "stream.resumed", IncidentType]
-EventType = Literal[NoticeType, "alarm.acknowledged", "stream.created", "stream.deleted"]
+EventType = Literal[NoticeType, "alarm.acknowledged", "incident.updated", "stream.created", "stream.deleted"]
+SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 Pattern = Annotated[str, StringConstraints(min_length=1, max_length=1000)]
 
 
@@ -58,10 +60,24 @@ class Event(BaseModel):
     notify: bool
     data: dict[str, Any]
 
+    @property
+    def summary(self) -> str:
+        return self.data.get("summary") or _PLAIN_SUMMARIES.get(self.type, "{}").format(self.stream)
+
+    @property
+    def severity(self) -> Severity | None:
+        """Only alarms and incidents have one. The first release's alarms did not name theirs."""
+        if self.type == "alarm.raised" and "severity" not in self.data:
+            return "info" if self.data.get("routine") else "warning"
+        return self.data.get("severity")
+
+    def link(self, base_url: str) -> str:
+        if self.type.startswith("incident.") and "id" in self.data:
+            return f"{base_url}/#/incidents/{quote(self.data['id'], safe='')}"
+        return f"{base_url}/#/streams/{quote(self.stream, safe='')}" if self.stream else f"{base_url}/"
+
     def message(self, base_url: str) -> Message:
-        summary = self.data.get("summary") or _PLAIN_SUMMARIES.get(self.type, "{}").format(self.stream)
-        link = f"{base_url}/#/streams/{quote(self.stream, safe='')}" if self.stream else f"{base_url}/"
-        return Message(**dict(self), summary=summary, link=link)
+        return Message(**dict(self), summary=self.summary, link=self.link(base_url))
 
 
 class StreamFilter(BaseModel):

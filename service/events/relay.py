@@ -77,9 +77,7 @@ class Relay:
 
     async def _hand_on(self, by_origin: dict[str, Event]) -> None:
         # Side by side, so that Redis can write both to disk at once.
-        await asyncio.gather(
-            self._enqueue([event for event in by_origin.values() if event.notify]), self._record(by_origin)
-        )
+        await asyncio.gather(self._enqueue(list(by_origin.values())), self._record(by_origin))
 
     async def _record(self, by_origin: dict[str, Event]) -> None:
         for event in await journal.append(self._redis, by_origin, self._history):

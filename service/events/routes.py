@@ -84,7 +84,8 @@ async def follow_events(
     else:
         position = _position(after, "after") if after else await journal.newest_position(request.app.state.redis)
     headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
-    return _FeedResponse(request.app.state.feed.follow(position, wanted), headers=headers)
+    names = not types or not journal.NAME_TYPES.isdisjoint(types)
+    return _FeedResponse(request.app.state.feed.follow(position, wanted, names), headers=headers)
 
 
 def _labels(pairs: list[str]) -> dict[str, str]:

@@ -25,5 +25,8 @@ class WebhooksSettings(BaseModel):
     )
     max_webhooks: int = Field(100, ge=1, description="Webhooks that may exist.")
     max_pending_deliveries: int = Field(
-        10_000, ge=1, description="Deliveries that may wait for one webhook. Past that, the oldest fails."
+        1_000_000, ge=1, description="Deliveries that may wait for one webhook. Past that, the oldest fails."
+    )
+    max_pending_bytes: int = Field(
+        2**27, ge=1, description="Bytes of packed events for all webhooks. Past that, the longest queue's oldest fails."
     )

@@ -1,20 +1,20 @@
 """The `[[webhooks]]` tables of the configuration file."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
-import httpx
 from pydantic import Field, ValidationError
 
 from service.common.problems import Problem, invalid
 from service.settings import Settings
 from service.settings.config_file import ConfigError
+from service.webhooks.addresses import check_address, check_http_address
 from service.webhooks.dispatcher import Dispatcher
-from service.webhooks.guard import ForbiddenAddress
 from service.webhooks.models import NewWebhook, Subscription, new_secret
-from service.webhooks.sender import address_policy
 
 log = logging.getLogger(__name__)
 
@@ -31,11 +31,11 @@ def parse_webhooks(tables: list[dict[str, Any]], settings: Settings) -> list[Con
         where = f"{settings.config}: webhook {number}"
         try:
             webhook = ConfiguredWebhook.model_validate({"id": f"file-{number}", **table})
-            address_policy(settings).check_host(httpx.URL(webhook.url).host)
+            check_http_address(webhook, settings)
         except ValidationError as error:
             raise ConfigError(f"{where}: {invalid(error.errors()[0])}") from None
-        except ForbiddenAddress as error:
-            raise ConfigError(f"{where}: url: {error}") from None
+        except Problem as problem:
+            raise ConfigError(f"{where}: {problem}") from None
         if webhooks.setdefault(webhook.id, webhook) is not webhook:
             raise ConfigError(f"{where}: the id {webhook.id} is used twice.")
     if len(webhooks) > settings.max_webhooks:
@@ -43,17 +43,27 @@ def parse_webhooks(tables: list[dict[str, Any]], settings: Settings) -> list[Con
     return list(webhooks.values())
 
 
-async def apply_webhooks(dispatcher: Dispatcher, webhooks: list[ConfiguredWebhook]) -> None:
+async def apply_webhooks(dispatcher: Dispatcher, webhooks: list[ConfiguredWebhook], settings: Settings) -> None:
     """Make the file's webhooks in Redis equal to these. Those made through the API are left alone."""
-    ids = {webhook.id for webhook in webhooks}
-    for stored in await dispatcher.subscriptions.all():
+    ids, known = {webhook.id for webhook in webhooks}, await dispatcher.subscriptions.all()
+    for webhook in webhooks:
+        if (webhook.format, webhook.url) not in [(stored.format, stored.url) for stored in known]:
+            with _blaming(webhook):
+                await check_address(webhook, settings)
+    for stored in known:
         if stored.source == "file" and stored.id not in ids and await dispatcher.queue(stored.id).delete():
             log.info("Removed a webhook that is no longer in the file", extra={"webhook": stored.id})
     for webhook in webhooks:
-        try:
+        with _blaming(webhook):
             await dispatcher.subscriptions.put(webhook.id, partial(_merge, webhook))
-        except Problem as problem:
-            raise ConfigError(f"Cannot apply the webhook {webhook.id}: {problem}") from None
+
+
+@contextmanager
+def _blaming(webhook: ConfiguredWebhook) -> Iterator[None]:
+    try:
+        yield
+    except Problem as problem:
+        raise ConfigError(f"Cannot apply the webhook {webhook.id}: {problem}") from None
 
 
 def _merge(webhook: ConfiguredWebhook, old: Subscription | None) -> Subscription:

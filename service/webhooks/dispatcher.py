@@ -1,21 +1,19 @@
 """Queues each event for the webhooks that want it, and runs a lane for each webhook that has work."""
 
 import asyncio
-import logging
 import secrets
 from datetime import UTC, datetime
 
-from service.common.instruments import WEBHOOKS_GIVEN_UP
 from service.events.background import cancel, persist, wait_for
 from service.events.models import Event
 from service.settings import Settings
 from service.storage.connection import Client
+from service.webhooks.intake import Intake
 from service.webhooks.lane import Lane
 from service.webhooks.models import Delivery, Subscription
+from service.webhooks.notices import Notice
 from service.webhooks.queue import Queue
 from service.webhooks.subscriptions import Subscriptions
-
-log = logging.getLogger(__name__)
 
 _SWEEP_SECONDS = 15  # Messages between the nodes of a cluster can be lost unnoticed.
 
@@ -25,6 +23,7 @@ class Dispatcher:
         self.subscriptions = Subscriptions(redis, settings)
         self._redis = redis
         self._settings = settings
+        self._intake = Intake(redis, settings)
         self._lanes: dict[str, Lane] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._sweep_now = asyncio.Event()
@@ -34,18 +33,10 @@ class Dispatcher:
 
     async def enqueue(self, events: list[Event]) -> None:
         if events:
-            await asyncio.gather(*(self._enqueue_for(each, events) for each in await self.subscriptions.all()))
-
-    async def _enqueue_for(self, subscription: Subscription, events: list[Event]) -> None:
-        wanted = [event for event in events if subscription.wants(event)]
-        if wanted and (dropped := await self.queue(subscription.id).enqueue(wanted)):
-            WEBHOOKS_GIVEN_UP.inc(dropped)
-            log.error(
-                "A full queue gave up its oldest deliveries", extra={"webhook": subscription.id, "count": dropped}
-            )
+            await self._intake.enqueue(await self.subscriptions.all(), events)
 
     async def send_test(self, subscription: Subscription) -> Delivery:
-        event = Event(
+        notice = Notice(
             id=f"test_{secrets.token_hex(8)}",
             type="webhook.test",
             timestamp=datetime.now(UTC).isoformat().replace("+00:00", "Z"),
@@ -56,7 +47,7 @@ class Dispatcher:
         )
         lane = self._new_lane(subscription.id)
         try:
-            return await lane.test(subscription, event)
+            return await lane.test(subscription, notice)
         finally:
             await lane.close()
 
@@ -86,7 +77,7 @@ class Dispatcher:
                 self.wake(subscription.id.encode())
 
     def _new_lane(self, webhook: str) -> Lane:
-        return Lane(self.queue(webhook), self.subscriptions, self._settings)
+        return Lane(self.queue(webhook), self._intake, self.subscriptions, self._settings)
 
     def _start_lane(self, webhook: str) -> None:
         lane = self._lanes[webhook] = self._new_lane(webhook)

@@ -1,68 +1,29 @@
+"""The API's documents about webhooks, and a webhook as it is stored."""
+
 import base64
-import binascii
 import secrets
 from datetime import UTC, datetime, timedelta
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
-import httpx
-from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field, StringConstraints
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
-from service.events.models import Event, NoticeType, Patterns, StreamFilter
+from detectors.online.alarm import Severity
+from service.events.models import Patterns
+from service.webhooks import fields
+from service.webhooks.fields import SECRET_PREFIX, Secret, WebhookFields
 
-Format = Literal["standard", "slack", "alertmanager"]
 Status = Literal["pending", "delivered", "failed"]
-_DEFAULT_EVENTS: list[NoticeType] = ["alarm.raised", "stream.silent", "stream.resumed"]
-_SECRET_PREFIX = "whsec_"
+STORED_FORMAT = 2
 _OVERLAP_SECONDS = 86_400
 _MOST_OLD_SECRETS = 4
 
 
 def new_secret() -> str:
-    return _SECRET_PREFIX + base64.b64encode(secrets.token_bytes(32)).decode()
-
-
-def _check_secret(secret: str) -> str:
-    text = secret.removeprefix(_SECRET_PREFIX).rstrip("=")
-    try:
-        size = len(base64.b64decode(text + "=" * (-len(text) % 4), validate=True))
-    except (binascii.Error, ValueError):
-        size = 0
-    if not secret.startswith(_SECRET_PREFIX) or not 24 <= size <= 64:
-        raise ValueError("must be whsec_ and then 24 to 64 bytes in base64; `openssl rand -base64 32` makes those")
-    return secret
-
-
-def _check_url(text: str) -> str:
-    # No part of the URL goes into a message: it may hold a token.
-    try:
-        url = httpx.URL(text)
-        valid = url.scheme in ("http", "https") and url.host and b"%" not in url.raw_host
-        valid = valid and (url.port is None or 0 < url.port < 65536)
-    except (httpx.InvalidURL, UnicodeError):
-        valid = False
-    if not valid:
-        raise ValueError("must be an http:// or https:// address with a host, such as https://example.com/hook")
-    return text
-
-
-Secret = Annotated[str, StringConstraints(max_length=100), AfterValidator(_check_secret)]
-Url = Annotated[str, StringConstraints(strip_whitespace=True, max_length=4000), AfterValidator(_check_url)]
-EventTypes = Annotated[list[NoticeType], Field(min_length=1, max_length=16)]
-Description = Annotated[str, StringConstraints(max_length=500)]
+    return SECRET_PREFIX + base64.b64encode(secrets.token_bytes(32)).decode()
 
 
 def _example(example: dict[str, Any], **config: Any) -> ConfigDict:
     return ConfigDict(json_schema_extra={"examples": [example]}, **config)  # type: ignore[typeddict-item]
-
-
-class WebhookFields(StreamFilter):
-    """What a user chooses."""
-
-    url: Url = Field(repr=False, description="Where to POST. A user name and password in it are sent as Basic auth.")
-    format: Format = Field("standard", description="Standard Webhooks, Slack's incoming webhooks, or Alertmanager.")
-    events: EventTypes = Field(_DEFAULT_EVENTS, description="The types of event to send.")
-    description: Description = ""
-    enabled: bool = Field(True, description="A disabled webhook takes no new events, and its queue waits.")
 
 
 class NewWebhook(WebhookFields):
@@ -72,17 +33,22 @@ class NewWebhook(WebhookFields):
 
 
 class WebhookChange(BaseModel):
-    """Fields that are left out, or null, stay as they are."""
+    """What is left out, null or masked stays as it is. A `group_wait` of 0 ends grouping."""
 
     model_config = _example({"streams": ["plant-*", "pump-7"], "enabled": True}, extra="forbid")
 
-    url: Url | None = None
-    format: Format | None = None
+    url: fields.Url | None = None
+    format: fields.Format | None = None
     streams: Patterns | None = None
     labels: dict[str, str] | None = None
-    events: EventTypes | None = None
+    events: fields.EventTypes | None = None
     skip_routine: bool | None = None
-    description: Description | None = None
+    min_severity: Severity | None = None
+    group_wait: fields.GroupWait | None = None
+    group_by: fields.GroupBy | None = None
+    headers: fields.Headers | None = None
+    routing_key: fields.RoutingKey | None = None
+    description: fields.Description | None = None
     enabled: bool | None = None
 
 
@@ -98,12 +64,9 @@ class _Described(WebhookFields):
 class Subscription(_Described):
     """A webhook as it is stored."""
 
-    version: int = 1
+    version: int = STORED_FORMAT
     secret: str = Field(repr=False)
     old_secrets: dict[str, datetime] = Field({}, repr=False)  # Each with the end of its overlap.
-
-    def wants(self, event: Event) -> bool:
-        return self.enabled and event.type in self.events and self.admits(event)
 
     def rotated(self, secret: str, overlap_seconds: int = _OVERLAP_SECONDS) -> "Subscription":
         """With a new secret. The old ones go on signing for the overlap, and none for longer."""
@@ -115,8 +78,9 @@ class Subscription(_Described):
 
 
 class Health(BaseModel):
-    pending: int = Field(description="Deliveries that wait or are being retried.")
+    pending: int = Field(description="Deliveries that wait or are being retried, and events that wait for a group.")
     failed: int = Field(description="Deliveries in the log that were given up.")
+    dropped: int = Field(description="Those that were given up and have since left the log, so cannot be replayed.")
     last_attempt_at: datetime | None
     last_error: str | None = Field(description="Why the last attempt failed; null if it succeeded.")
 
@@ -128,6 +92,7 @@ _WEBHOOK = {
     "created_at": "2026-01-01T00:00:00Z",
     "pending": 0,
     "failed": 0,
+    "dropped": 0,
     "last_attempt_at": None,
     "last_error": None,
 }

@@ -1,33 +1,48 @@
-"""One webhook's queue and log of deliveries. queue.lua holds the rules; this side only translates."""
+"""One webhook's queue and log of deliveries. The script in lua/ holds the rules; this side only translates."""
 
 import json
+import math
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from importlib.resources import files
+from functools import partial
 from typing import Any, get_args
 
 from service.common.problems import Problem
-from service.events.models import Event
 from service.settings import Settings
 from service.storage.connection import Client
-from service.storage.scripts import Script
 from service.webhooks import subscriptions
 from service.webhooks.formats import FORMATS
 from service.webhooks.models import Attempt, Delivery, Health, Status, Subscription
-from service.webhooks.sender import Outcome
+from service.webhooks.notices import STARTS, Notice, pack, span_of, unpack
+from service.webhooks.outcome import Outcome
+from service.webhooks.script import milliseconds, own_key, run_script, without_none
 
 LEASE_SECONDS = 4  # A sender renews its leases every second. After a kill, this is how long its deliveries wait.
-_SCRIPT = Script((files("service.webhooks") / "queue.lua").read_text(encoding="utf-8"))
-_PARTS = ("records", "events", "state", "due", "leases", "pending", "delivered", "failed")
-_CONCURRENCY = {name: kind.concurrency for name, kind in FORMATS.items()}
+REMINDER = "*reminder"  # The id under which a reminder is leased.
+# With this many being retried and the last attempt a failure, the receiver is taken to be down. The backlog then waits,
+# but for one probe now and then, so that neither side spends its time on hopeless requests.
+_MOST_RETRIED = 1000
+# In units of the first retry's wait: how often a receiver that is down is probed, and how often one that comes back
+# has all its retries brought forward.
+_PROBE_EVERY, _HURRY_EVERY = 10, 60
 _REPLAYS_A_CALL = 500
+
+
+@dataclass(frozen=True)
+class Leased:
+    id: str
+    notice: Notice
+    failures: int
+    replayed: bool
 
 
 @dataclass(frozen=True)
 class Claim:
     subscription: Subscription
-    deliveries: list[tuple[Event, int]]  # Each with its failures so far.
+    deliveries: list[Leased]
     next_in: float | None  # Seconds until it is worth claiming again; None if nothing waits.
+    group_complete: bool
+    reminder: list[Notice] | None  # What has started and not ended, when it is time to say so again.
 
 
 class Queue:
@@ -37,31 +52,42 @@ class Queue:
         self.webhook = webhook
         self._redis = redis
         self._settings = settings
-        own = [f"{subscriptions.KEY_PREFIX}{webhook}:{part}" for part in _PARTS]
-        self._keys = [subscriptions.SUBSCRIPTIONS, subscriptions.VERSION, *own]
-
-    async def _run(self, operation: str, *items: str, replicated: bool = False, **options: Any) -> Any:
-        options |= {"channel": subscriptions.WAKE_CHANNEL, "history": self._settings.webhook_history}
-        options["replicated"] = replicated and self._settings.wait_replicas > 0
-        arguments = [operation, self.webhook, json.dumps(_without_none(options)), *items]
-        return await _SCRIPT.run(self._redis, self._keys, arguments, wait=self._settings if replicated else None)
-
-    async def enqueue(self, events: list[Event]) -> int:
-        """Add those that it does not have yet. Returns how many old deliveries failed to make room."""
-        items = [part for event in events for part in (event.id, _topic(event), event.model_dump_json())]
-        most = self._settings.max_pending_deliveries
-        return await self._run("enqueue", *items, replicated=True, most_pending=most) or 0
+        self._run = partial(run_script, redis, settings, [webhook])
 
     async def claim(self) -> Claim | None:
-        reply = await self._run("claim", concurrency=_CONCURRENCY, lease=LEASE_SECONDS * 1000)
+        reply = await self._run(
+            "claim",
+            concurrency={name: kind.concurrency for name, kind in FORMATS.items()},
+            remind_every={name: milliseconds(kind.remind_every) for name, kind in FORMATS.items() if kind.remind_every},
+            probe_every=milliseconds(_PROBE_EVERY * self._settings.webhook_first_retry),
+            most_retried=_MOST_RETRIED,
+            lease=LEASE_SECONDS * 1000,
+        )
         if reply is None:
             return None
-        stored, next_in, claimed = reply
-        deliveries = [(Event.model_validate_json(event), failures) for failures, event in claimed]
-        return Claim(subscriptions.decode(stored), deliveries, next_in / 1000 if next_in >= 0 else None)
+        stored, next_in, claimed, group_age, reminder = reply
+        subscription, waits = subscriptions.decode(stored), [next_in] if next_in >= 0 else []
+        if group_age is not None:
+            waits.append(max(subscription.group_wait_ms - group_age, 0))
+        return Claim(
+            subscription,
+            [Leased(id.decode(), unpack(*events), failures, bool(again)) for id, failures, again, *events in claimed],
+            min(waits) / 1000 if waits else None,
+            group_age is not None and group_age >= subscription.group_wait_ms,
+            None if reminder is None else [unpack(event) for event in reminder],
+        )
 
     async def renew(self, deliveries: list[str]) -> None:
         await self._run("renew", *deliveries, lease=LEASE_SECONDS * 1000)
+
+    async def reminded(self, heard: bool) -> None:
+        await self._run("reminded", heard=heard)
+
+    async def mark_what_is_over(self, notice: Notice) -> None:
+        if notice.type in STARTS:
+            still_open = await self._redis.hmget(own_key(self.webhook, "told"), [span_of(p) for p in notice.parts])
+            for part, told in zip(notice.parts, still_open, strict=True):
+                part.over = told is None
 
     async def finish(self, delivery: str, outcome: Outcome, wait: float | None, pause: float) -> tuple[str, float]:
         """Record an attempt, with the seconds until a retry (None: give up) and until any other request.
@@ -72,26 +98,34 @@ class Queue:
             "finish",
             id=delivery,
             attempt=_attempt(outcome),
-            wait=wait and _milliseconds(wait),
-            pause=_milliseconds(pause),
+            wait=wait and milliseconds(wait),
+            pause=milliseconds(pause),
+            most_retried=_MOST_RETRIED,
             retry_for=self._settings.webhook_retry_for * 1000,
+            hurry_every=milliseconds(_HURRY_EVERY * self._settings.webhook_first_retry),
         ) or (b"", 0)
         return status.decode(), age / 1000
 
-    async def log(self, event: Event, outcome: Outcome, pause: float) -> Delivery:
+    async def log(self, notice: Notice, outcome: Outcome, pause: float) -> Delivery:
         """Record the one attempt at an event that did not go through the queue."""
-        options: dict[str, Any] = {"id": event.id, "attempt": _attempt(outcome), "pause": _milliseconds(pause)}
-        return _delivery(_found(await self._run("log", event.model_dump_json(), **options)))
+        options: dict[str, Any] = {"id": notice.id, "attempt": _attempt(outcome), "pause": milliseconds(pause)}
+        return _delivery(_found(await self._run("log", pack(notice), **options)))
 
     async def get(self, delivery: str) -> Delivery:
-        if reply := await self._run("get", id=delivery):
-            return _delivery(reply)
-        raise Problem(404, "No webhook with this id has this delivery in its log.", "delivery")
+        reply = 0
+        while isinstance(reply, int):
+            reply = await self._run("get", id=delivery, skip=reply)
+        if reply is None:
+            raise Problem(404, "No webhook with this id has this delivery in its log.", "delivery")
+        return _delivery(reply)
 
-    async def page(self, status: Status | None, cursor: str | None, limit: int) -> tuple[list[Delivery], str | None]:
+    async def page(
+        self, status: Status | None, cursor: str | None, limit: int, untried: bool = True
+    ) -> tuple[list[Delivery], str | None]:
         """Newest first, and the cursor of the next page."""
-        statuses, before = [status] if status else get_args(Status), f"({cursor}" if cursor else "+inf"
-        rows = _found(await self._run("page", statuses=statuses, before=before, limit=limit + 1))
+        statuses = [status] if status else get_args(Status)
+        backlog = untried and "pending" in statuses
+        rows = _found(await self._run("page", statuses=statuses, backlog=backlog, before=cursor, limit=limit + 1))
         following = str(json.loads(rows[limit - 1][0])["sequence"]) if len(rows) > limit else None
         return [_delivery(row) for row in rows[:limit]], following
 
@@ -100,30 +134,29 @@ class Queue:
 
     async def replay_all(self, status: Status, since: datetime | None) -> int:
         chosen: list[str] = []
-        cursor = None
+        cursor, count = None, 0
+        if status == "pending":  # Those that have not been tried follow as soon as one of the others succeeds.
+            count = _found(await self._run("count_backlog", since=math.ceil(since.timestamp() * 1000) if since else 0))
         while True:
-            page, cursor = await self.page(status, cursor, _REPLAYS_A_CALL)
+            page, cursor = await self.page(status, cursor, _REPLAYS_A_CALL, untried=False)
             chosen += [delivery.id for delivery in page if since is None or delivery.created_at >= since]
             if cursor is None:
                 break
         chosen.reverse()
-        return sum(
-            [await self.replay(chosen[at : at + _REPLAYS_A_CALL]) for at in range(0, len(chosen), _REPLAYS_A_CALL)]
-        )
+        for start in range(0, len(chosen), _REPLAYS_A_CALL):
+            count += await self.replay(chosen[start : start + _REPLAYS_A_CALL])
+        return count
 
     async def health(self) -> Health:
-        pending, failed, last_attempt, last_error = await self._run("health") or (0, 0, 0, b"")
-        return Health(
-            pending=pending, failed=failed, last_attempt_at=_time(last_attempt), last_error=last_error.decode() or None
-        )
+        pending, failed, dropped, last_attempt, error = await self._run("health") or (0, 0, 0, 0, b"")
+        counts = {"pending": pending, "failed": failed, "dropped": dropped}
+        return Health(**counts, last_attempt_at=_time(last_attempt), last_error=error.decode() or None)
 
     async def delete(self) -> bool:
-        return bool(await self._run("delete", subscriptions.new_version(), replicated=True))
-
-
-def _topic(event: Event) -> str:
-    """Were "resumed" to overtake "silent", the receiver would be left believing the wrong one."""
-    return f"silence:{event.stream}" if event.type in ("stream.silent", "stream.resumed") else ""
+        deleted = 0
+        while deleted == 0:
+            deleted = await self._run("delete", subscriptions.new_version(), replicated=True)
+        return deleted is not None
 
 
 def _found(reply: Any) -> Any:
@@ -132,31 +165,21 @@ def _found(reply: Any) -> Any:
     return reply
 
 
-def _without_none(fields: dict[str, Any]) -> dict[str, Any]:
-    """JSON's null is true in Lua."""
-    return {name: value for name, value in fields.items() if value is not None}
-
-
 def _attempt(outcome: Outcome) -> dict[str, Any]:
-    return _without_none({name: getattr(outcome, name) for name in ("duration_ms", "status_code", "error", "response")})
+    return without_none({name: getattr(outcome, name) for name in ("duration_ms", "status_code", "error", "response")})
 
 
-def _milliseconds(seconds: float) -> int:
-    # Redis's clock is read in whole milliseconds, so one more keeps a wait from ending early.
-    return int(seconds * 1000) + 2 if seconds else 0
-
-
-def _time(milliseconds: int) -> datetime | None:
-    return datetime.fromtimestamp(milliseconds / 1000, UTC) if milliseconds else None
+def _time(unix_ms: int) -> datetime | None:
+    return datetime.fromtimestamp(unix_ms / 1000, UTC) if unix_ms else None
 
 
 def _delivery(row: list[Any]) -> Delivery:
-    record, message = json.loads(row[0]), Event.model_validate_json(row[1]).message("")
+    record, notice = json.loads(row[0]), unpack(row[1])
     return Delivery(
         id=record["id"],
-        type=message.type,
-        stream=message.stream,
-        summary=message.summary,
+        type=notice.type,
+        stream=notice.stream,
+        summary=notice.summary,
         status=record["status"],
         error=record.get("error"),
         created_at=_time(record["created"]),

@@ -18,9 +18,14 @@ def parse_retry_after(header: str, now: datetime) -> float | None:
     try:
         seconds = float(header)
     except ValueError:
-        try:
-            date = parsedate_to_datetime(header)
-        except (ValueError, OverflowError):
-            return None
-        seconds = (date.replace(tzinfo=date.tzinfo or UTC) - now).total_seconds()
+        date = parse_date(header)
+        seconds = (date - now).total_seconds() if date else 0
     return min(seconds, LONGEST_RETRY_AFTER) if seconds > 0 else None
+
+
+def parse_date(header: str) -> datetime | None:
+    try:
+        date = parsedate_to_datetime(header)
+    except (ValueError, OverflowError):
+        return None
+    return date.replace(tzinfo=date.tzinfo or UTC)

@@ -1,3 +1,5 @@
+"""The routes under /v1/webhooks, and the start and end of delivery."""
+
 import asyncio
 import secrets
 from collections.abc import AsyncIterator
@@ -5,18 +7,17 @@ from contextlib import aclosing, asynccontextmanager
 from datetime import UTC, datetime
 from typing import Annotated
 
-import httpx
 from fastapi import APIRouter, Depends, FastAPI, Query, Request
 from pydantic import ValidationError
 
 from service.common.problems import Problem, invalid
 from service.events.background import listen, running
 from service.webhooks import models
+from service.webhooks.addresses import check_address
 from service.webhooks.configured import apply_webhooks
 from service.webhooks.dispatcher import Dispatcher
-from service.webhooks.guard import ForbiddenAddress
+from service.webhooks.masks import masked, unmasked
 from service.webhooks.models import Subscription
-from service.webhooks.sender import address_policy
 from service.webhooks.subscriptions import WAKE_CHANNEL, not_found
 
 
@@ -25,7 +26,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     redis, settings = app.state.redis, app.state.settings
     dispatcher = app.state.webhooks = Dispatcher(redis, settings)
     if settings.config:  # A replica without a file has no opinion on the webhooks of one that has.
-        await apply_webhooks(dispatcher, app.state.configured_webhooks)
+        await apply_webhooks(dispatcher, app.state.configured_webhooks, settings)
     async with aclosing(dispatcher), running(dispatcher.run(), listen(redis, WAKE_CHANNEL, dispatcher.wake)):
         yield
 
@@ -42,9 +43,10 @@ Limit = Annotated[int, Query(ge=1, le=1000)]
 
 @router.post("/v1/webhooks", status_code=201, summary="Add a webhook")
 async def create_webhook(request: Request, webhooks: Webhooks, new: models.NewWebhook) -> models.WebhookWithSecret:
-    _check_address(request, new.url)
+    fields = unmasked(new.model_dump(exclude={"secret"}))
+    await check_address(new, request.app.state.settings)
     subscription = Subscription(
-        **new.model_dump(exclude={"secret"}),
+        **fields,
         id=f"wh_{secrets.token_hex(8)}",
         secret=new.secret or models.new_secret(),
         created_at=datetime.now(UTC),
@@ -70,17 +72,20 @@ async def get_webhook(webhooks: Webhooks, id: str) -> models.Webhook:
 async def change_webhook(request: Request, webhooks: Webhooks, id: str, change: models.WebhookChange) -> models.Webhook:
     """Deliveries that wait go to the new address, in the new format."""
     fields = change.model_dump(exclude_none=True)
-    if change.url:
-        _check_address(request, change.url)
+    if change.group_wait == 0:
+        fields.setdefault("group_by", [])
+    enabling = {"disabled_reason": None} if change.enabled else {}
 
     def edit(old: Subscription) -> Subscription:
         if fields.keys() - {"enabled"}:
             _refuse_if_from_file(old)
         try:
-            return Subscription(**dict(old) | fields | ({"disabled_reason": None} if change.enabled else {}))
+            return Subscription(**dict(old) | unmasked(fields, old) | enabling)
         except ValidationError as error:
             raise invalid(error.errors()[0]) from None
 
+    if change.url or change.format:
+        await check_address(edit(await webhooks.subscriptions.get(id)), request.app.state.settings)
     return await _show(webhooks, await webhooks.subscriptions.change(id, edit))
 
 
@@ -140,18 +145,12 @@ async def replay_deliveries(webhooks: Webhooks, id: str, replay: models.Replay |
 
 
 async def _show(webhooks: Dispatcher, subscription: Subscription) -> models.Webhook:
-    return models.Webhook(**dict(subscription), **dict(await webhooks.queue(subscription.id).health()))
+    health = await webhooks.queue(subscription.id).health()
+    return models.Webhook(**dict(subscription) | masked(subscription), **dict(health))
 
 
 def _position(subscription: Subscription) -> int:
     return round(subscription.created_at.timestamp() * 1e6)
-
-
-def _check_address(request: Request, url: str) -> None:
-    try:
-        address_policy(request.app.state.settings).check_host(httpx.URL(url).host)
-    except ForbiddenAddress as error:
-        raise Problem(422, f"url: {error}", "url") from None
 
 
 def _refuse_if_from_file(subscription: Subscription) -> None:

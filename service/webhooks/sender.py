@@ -4,8 +4,8 @@ import asyncio
 import base64
 import ssl
 from contextlib import suppress
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 from functools import cache
 from importlib.metadata import version
 from time import monotonic
@@ -14,33 +14,23 @@ import httpcore
 import httpx
 from standardwebhooks import Webhook as Signer
 
-from service.access.sites import is_loopback
-from service.events.models import Event, base_url
+from service.events.models import base_url
 from service.settings import Settings
+from service.webhooks.addresses import address_policy
+from service.webhooks.apprise_sender import AppriseSender
 from service.webhooks.formats import FORMATS
-from service.webhooks.guard import AddressPolicy, ForbiddenAddress, GuardedNetwork, Resolver, system_resolver
+from service.webhooks.formats.sending import CLOCK_TOLERANCE, Sending
+from service.webhooks.guard import ForbiddenAddress, GuardedNetwork, Resolver, system_resolver
+from service.webhooks.masks import scrubbed
 from service.webhooks.models import Subscription
-from service.webhooks.retries import parse_retry_after
+from service.webhooks.notices import Notice
+from service.webhooks.outcome import Outcome
+from service.webhooks.retries import parse_date, parse_retry_after
 
 _USER_AGENT = f"driftwire/{version('driftwire')}"
 _MOST_BYTES_READ = 16_384
 _EXCERPT = 200
 _NO_ANSWER = (httpcore.NetworkError, httpcore.ProtocolError, OSError)
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """`error` is None for a success. It never holds the URL or the answer, so it is safe to log."""
-
-    duration_ms: int
-    error: str | None = None
-    status_code: int | None = None
-    response: str | None = None
-    retry_after: float | None = None
-
-
-def address_policy(settings: Settings) -> AddressPolicy:
-    return AddressPolicy(is_loopback(settings.host), tuple(settings.webhook_allowed_networks))
 
 
 @cache
@@ -56,17 +46,35 @@ class Sender:
         self._base_url = base_url(settings)
         self._network = GuardedNetwork(address_policy(settings), resolver)
         self._pools: dict[str, httpcore.AsyncConnectionPool] = {}
+        self._apprise = AppriseSender(address_policy(settings), self._timeout)
+        self._clock_ahead = timedelta(0)  # The receiver's, of ours.
 
-    async def send(self, subscription: Subscription, event: Event) -> Outcome:
+    async def send(self, subscription: Subscription, notice: Notice) -> Outcome:
+        if subscription.format == "apprise":
+            outcome = await self._apprise.send(subscription.url, self._body(subscription, notice))
+        else:
+            assumed = self._clock_ahead
+            outcome = await self._request(subscription, notice)
+            if self._clock_ahead != assumed and not outcome.error:  # It has taken the times otherwise than meant.
+                outcome = await self._request(subscription, notice)
+        if outcome.response:
+            return replace(outcome, response=scrubbed(outcome.response, subscription)[:_EXCERPT])
+        return outcome
+
+    def _body(self, subscription: Subscription, notice: Notice) -> bytes:
+        sending = Sending(self._base_url, datetime.now(UTC) + self._clock_ahead, subscription.routing_key)
+        return FORMATS[subscription.format].body(notice, sending)
+
+    async def _request(self, subscription: Subscription, notice: Notice) -> Outcome:
         now, started = datetime.now(UTC), monotonic()
         kind = FORMATS[subscription.format]
         url = httpx.URL(subscription.url)
         if url.path == "/":
             url = url.copy_with(path=kind.default_path)
-        body = kind.body(event.message(self._base_url), now)
+        body = self._body(subscription, notice)
         try:
             async with asyncio.timeout(self._timeout):
-                response = await self._post(url, _headers(subscription, url, event.id, now, body), body)
+                response = await self._post(url, _headers(subscription, url, notice.id, now, body), body)
         except TimeoutError:
             error = f"no answer within {self._timeout:g} s"
         except ForbiddenAddress as refusal:
@@ -74,8 +82,17 @@ class Sender:
         except _NO_ANSWER as failure:
             error = _describe(failure)
         else:
-            return await _judge(response, round((monotonic() - started) * 1000))
+            if kind.own_clock:
+                self._read_clock(response, now)
+            outcome = await _judge(response, round((monotonic() - started) * 1000))
+            return replace(outcome, permanent=True) if response.status in kind.permanent else outcome
         return Outcome(round((monotonic() - started) * 1000), error)
+
+    def _read_clock(self, response: httpcore.Response, sent: datetime) -> None:
+        if theirs := parse_date(httpx.Headers(response.headers).get("date", "")):
+            now, by_ours = datetime.now(UTC), theirs - self._clock_ahead
+            if not sent - CLOCK_TOLERANCE / 2 <= by_ours <= now + CLOCK_TOLERANCE / 2:
+                self._clock_ahead = theirs - now
 
     async def _post(self, url: httpx.URL, headers: dict[str, str], body: bytes) -> httpcore.Response:
         if url.scheme not in self._pools:
@@ -90,6 +107,7 @@ class Sender:
 
     async def close(self) -> None:
         self._network.close()
+        await self._apprise.close()
         for pool in self._pools.values():
             await pool.aclose()
 
@@ -107,7 +125,8 @@ def _headers(subscription: Subscription, url: httpx.URL, event_id: str, now: dat
     }
     if url.userinfo:
         headers["Authorization"] = "Basic " + base64.b64encode(f"{url.username}:{url.password}".encode()).decode()
-    return headers
+    replaced = {name.lower() for name in subscription.headers}
+    return {name: value for name, value in headers.items() if name.lower() not in replaced} | subscription.headers
 
 
 async def _judge(response: httpcore.Response, duration_ms: int) -> Outcome:
@@ -126,7 +145,7 @@ async def _judge(response: httpcore.Response, duration_ms: int) -> Outcome:
         return Outcome(duration_ms, status_code=response.status)
     error = f"HTTP {response.status}" + ("; redirects are not followed" if 300 <= response.status < 400 else "")
     retry_after = parse_retry_after(httpx.Headers(response.headers).get("retry-after", ""), datetime.now(UTC))
-    return Outcome(duration_ms, error, response.status, answer[:_EXCERPT].decode(errors="replace"), retry_after)
+    return Outcome(duration_ms, error, response.status, answer.decode(errors="replace"), retry_after)
 
 
 def _describe(failure: Exception) -> str:

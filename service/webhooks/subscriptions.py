@@ -5,12 +5,12 @@ import logging
 import secrets
 from collections.abc import Callable
 
-from service.common.problems import Problem
+from service.common.problems import Problem, TooNew
 from service.settings import Settings
 from service.storage.connection import Client
 from service.storage.keys import PREFIX
 from service.storage.scripts import Script
-from service.webhooks.models import Subscription
+from service.webhooks.models import STORED_FORMAT, Subscription
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +19,6 @@ KEY_PREFIX = f"{PREFIX}{{webhooks}}:"
 SUBSCRIPTIONS = f"{KEY_PREFIX}subscriptions"
 VERSION = f"{KEY_PREFIX}version"
 WAKE_CHANNEL = f"{PREFIX}webhooks"
-_FORMAT = 1
 
 _SAVE = Script("""
 local id, old, new, most, version, channel = unpack(ARGV)
@@ -27,7 +26,7 @@ if (redis.call('HGET', KEYS[1], id) or '') ~= old then return 'changed' end
 if old == '' and redis.call('HLEN', KEYS[1]) >= tonumber(most) then return 'full' end
 redis.call('HSET', KEYS[1], id, new)
 redis.call('SET', KEYS[2], version)
-redis.call('PUBLISH', channel, id)
+redis.pcall('PUBLISH', channel, id)
 return 'saved'
 """)
 
@@ -45,12 +44,12 @@ def decode(stored: bytes) -> Subscription:
     """Raises a 503 for a newer format, which a newer replica may be serving, and a 409 for a damaged record."""
     try:
         version = json.loads(stored)["version"]
-        if version <= _FORMAT:
+        if version <= STORED_FORMAT:
             return Subscription.model_validate_json(stored)
     except (ValueError, KeyError, TypeError):
         # Not chained: pydantic's message would quote the URL and the secret.
         raise Problem(409, "This webhook's record is damaged. Delete it and add it again.") from None
-    raise Problem(503, f"A webhook is stored in format {version}, and this version knows {_FORMAT}. Upgrade driftwire.")
+    raise TooNew("A webhook", f"format {version}")
 
 
 class Subscriptions:
@@ -98,6 +97,7 @@ class Subscriptions:
             new = make(old)
             if new == old:  # As at most starts with a configuration file, which then work on a full Redis too.
                 return new
+            new.version = STORED_FORMAT  # An older replica must not send it without the fields that it does not know.
             arguments = [webhook, stored, new.model_dump_json(), most, new_version(), WAKE_CHANNEL]
             result = await _SAVE.run(self._redis, [SUBSCRIPTIONS, VERSION], arguments, wait=self._settings)
             if result == b"saved":

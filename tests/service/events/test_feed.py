@@ -70,6 +70,23 @@ def test_a_client_is_told_when_events_are_no_longer_kept(serve, redis_server):
     assert (gap["type"], [event["id"] for event in kept]) == ("feed.gap", sent[-5:])
 
 
+def test_a_flood_of_new_streams_pushes_no_alarm_out(serve, redis_server):
+    api, redis = serve(feed_history=70).api, redis_server.client
+    with follow(api) as start:
+        emit(redis, type="stream.created")
+        start.take(1)
+    with redis.pipeline() as at_once:
+        alarms = [emit(at_once) for _ in range(70)]
+        created = [emit(at_once, type="stream.created") for _ in range(200)]
+        at_once.execute()
+    eventually(lambda: relayed(redis))
+    with follow(api, after=start.position, type="alarm.raised") as feed:
+        assert feed.ids(70) == alarms
+    with follow(api, after=start.position) as feed:
+        gap, *kept = feed.take(141)
+    assert (gap["type"], [event["id"] for event in kept]) == ("feed.gap", alarms + created[-70:])
+
+
 def test_a_position_from_before_a_restore_does_not_hide_new_events(serve, redis_server):
     with follow(serve().api, after="99999999999999-0") as feed:
         assert feed.take(1)[0]["type"] == "feed.gap"

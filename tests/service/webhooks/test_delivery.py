@@ -199,10 +199,10 @@ def test_the_queue_and_the_log_are_bounded_and_leave_with_their_webhook(serve, r
     failed = hook.deliveries(status="failed")
     assert [delivery["id"] for delivery in failed] == events[-6:-106:-1]
     assert "more than 5 deliveries were waiting" in failed[0]["error"]
-    assert redis.hlen(f"driftwire:{{webhooks}}:{hook.id}:events") == 105
+    assert (hook.show()["dropped"], redis.hlen("driftwire:{webhooks}:events")) == (25, 105)
 
     assert api.delete(hook.path).status_code == 204
-    assert redis.keys(f"*{hook.id}*") == []
+    assert redis.keys(f"*{hook.id}*") == redis.keys("*webhooks}:events") == []
 
 
 def test_slack_gets_one_message_a_second_over_all_replicas(serve, redis_server, receive):

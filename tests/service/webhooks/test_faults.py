@@ -6,7 +6,7 @@ from standardwebhooks import Webhook
 from benchmarks.faults import delivery
 from service.events.journal import JOURNAL
 from service.storage import keys
-from tests.support.events import emit, relayed
+from tests.support.events import emit, follow, relayed
 from tests.support.waiting import eventually
 from tests.support.webhooks import Hook
 
@@ -118,3 +118,14 @@ def test_an_event_stays_in_its_outbox_until_the_replicas_have_its_delivery(serve
     event = emit(redis)
     eventually(lambda: redis.info("commandstats").get("cmdstat_wait", {}).get("calls", 0) >= 3)
     assert receiver.wait() and receiver.ids() == [event] and not relayed(redis)
+
+
+def test_a_redis_user_that_loses_its_channels_still_gets_its_webhooks_and_its_feed(serve, redis_server, receive):
+    redis, receiver = redis_server.client, receive()
+    api = serve().api
+    redis.execute_command("ACL SETUSER default resetchannels -@dangerous")
+    hook = Hook(api, receiver.url, group_wait="1ms")
+    with follow(api) as feed:
+        event = emit(redis, publish=False)
+        assert feed.ids(1) == [hook.wait("delivered")[0]["id"]] == [event]
+    assert api.delete(hook.path).status_code == 204

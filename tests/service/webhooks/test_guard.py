@@ -10,16 +10,16 @@ from ipaddress import ip_address, ip_network
 
 import pytest
 
-from service.events.models import Event
 from service.settings import Settings
 from service.webhooks import sender as sender_module
 from service.webhooks.guard import AddressPolicy, ForbiddenAddress
 from service.webhooks.models import Subscription, new_secret
+from service.webhooks.notices import Notice
 from service.webhooks.sender import Sender
 from tests.support.events import emit
 from tests.support.webhooks import Hook
 
-EVENT = Event(id="e", type="alarm.raised", timestamp="", stream="s", labels={}, notify=True, data={})
+EVENT = Notice(id="e", type="alarm.raised", timestamp="", stream="s", labels={}, notify=True, data={})
 ON_A_NETWORK = {"host": "0.0.0.0", "allow_unauthenticated": True}  # Only a setting here: nothing listens on it.
 
 

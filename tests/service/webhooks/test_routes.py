@@ -45,11 +45,34 @@ def test_create_list_change_and_delete(serve, receive):
         ({"streams": ["a", 1]}, "streams"),
         ({"secret": "whsec_c2hvcnQ="}, "secret"),
         ({"stream": "pump-7"}, "stream"),
+        ({"min_severity": "high"}, "min_severity"),
+        ({"group_wait": "soon"}, "group_wait"),
+        ({"group_wait": "2d"}, "group_wait"),
+        ({"group_by": ["site"]}, "group_by"),
+        ({"headers": {"X-Token": "a\r\nX-Injected: 1"}}, "headers"),
+        ({"headers": {"X Token": "a"}}, "headers"),
+        ({"headers": {"Content-length": "1"}}, "headers"),
+        ({"headers": {"X-Token": "***"}}, "headers"),
+        ({"format": "pagerduty"}, "routing_key"),
+        ({"format": "apprise", "url": "ops@example.com"}, "url"),
     ],
 )
 def test_a_bad_field_is_named(api, receive, fields, field):
     reply = api.post("/v1/webhooks", json={"url": receive().url, **fields})
     assert (reply.status_code, reply.json()["field"]) == (422, field)
+
+
+def test_headers_are_sent_and_never_shown(api, receive, caplog):
+    receiver = receive(lambda received: (401, {}, f"refused: {received.headers['authorization']}".encode()))
+    url = receiver.url.replace("//", "//ann:password@")
+    hook = Hook(api, url, enabled=False, headers={"authorization": "Bearer s3cret"})
+    shown = hook.show()["headers"]
+    assert shown == {"authorization": "***"}
+    changed = api.patch(hook.path, json={"headers": shown | {"X-Team": "plant"}})
+
+    assert api.post(f"{hook.path}/test").json()["attempts"][0]["response"] == "refused: *** ***"
+    assert receiver.requests[0].headers.items() >= {"authorization": "Bearer s3cret", "x-team": "plant"}.items()
+    assert "s3cret" not in changed.text + api.get("/v1/webhooks").text + caplog.text
 
 
 def test_the_test_event_answers_with_its_outcome_even_when_disabled(api, receive):

@@ -32,10 +32,10 @@ def test_format_1_is_read_and_its_queue_goes_on(receiver, serve):
 
 
 def test_a_newer_format_is_refused_by_name_and_left_as_it_is(receiver, serve, redis_server):
-    newer = redis_server.client.hget(SUBSCRIPTIONS, "wh_1").replace(b'"version":1', b'"version":2')
+    newer = redis_server.client.hget(SUBSCRIPTIONS, "wh_1").replace(b'"version":1', b'"version":3')
     redis_server.client.hset(SUBSCRIPTIONS, "wh_1", newer)
     reply = serve().api.patch("/v1/webhooks/wh_1", json={"enabled": False})
-    assert reply.status_code == 503 and "format 2" in reply.json()["detail"]
+    assert reply.status_code == 503 and "format 3" in reply.json()["detail"]
     assert redis_server.client.hget(SUBSCRIPTIONS, "wh_1") == newer
 
 

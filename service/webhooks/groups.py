@@ -1,0 +1,66 @@
+"""Turns the events that a group has gathered into messages."""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+
+from service.events.models import SEVERITIES
+from service.webhooks.group_summary import first_and_largest, summarise
+from service.webhooks.notices import Notice, span_of
+
+_MOST_BYTES = 700_000  # With each member's sentence and link, a body stays under the megabyte that proxies allow.
+
+
+def fitting(gathered: Iterable[Notice]) -> list[Notice]:
+    """As many as fit in one message, and at least one."""
+    taken: list[Notice] = []
+    size = 0
+    for notice in gathered:
+        size += len(notice.model_dump_json(exclude_defaults=True).encode())
+        if taken and size > _MOST_BYTES:
+            break
+        taken.append(notice)
+    return taken
+
+
+def split(gathered: Sequence[Notice]) -> list[list[Notice]]:
+    """One part for each type of event, or more where a stream's starts and ends would otherwise change places."""
+    parts: list[list[Notice]] = []
+    latest_of_type: dict[str, int] = {}
+    latest_of_stream: dict[tuple[str | None, bool], int] = {}
+    for notice in gathered:
+        line = notice.stream, notice.type.startswith("incident.")
+        in_order = span_of(notice) is not None
+        place = latest_of_type.get(notice.type)
+        if place is None or (in_order and place < latest_of_stream.get(line, 0)):
+            place = latest_of_type[notice.type] = len(parts)
+            parts.append([])
+        parts[place].append(notice)
+        if in_order:
+            latest_of_stream[line] = place
+    return parts
+
+
+def combine(members: list[Notice], webhook: str, group_by: Sequence[str]) -> Notice:
+    """A notice of the members' type, with the labels that they share."""
+    head = members[0]
+    labels = {key: value for key, value in head.labels.items() if all(m.labels.get(key) == value for m in members)}
+    streams = list(dict.fromkeys(member.stream for member in members))
+    first, largest = first_and_largest(members)
+    severities = [member.severity for member in members if member.severity]
+    data = {
+        "summary": summarise(members, {key: labels[key] for key in group_by if key in labels}),
+        "count": len(members),
+        "severity": max(severities, key=SEVERITIES.index, default=None),
+        "first": first.stream,
+        "largest": largest and largest.stream,
+    }
+    return Notice(
+        id=f"grp_{hashlib.blake2b(f'{webhook} {head.id}'.encode(), digest_size=16).hexdigest()}",
+        type=head.type,
+        timestamp=head.timestamp,
+        stream=streams[0] if len(streams) == 1 else None,
+        labels=labels,
+        notify=True,
+        data=data,
+        members=members,
+    )

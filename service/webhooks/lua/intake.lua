@@ -1,0 +1,137 @@
+-- How events get into the webhooks' backlogs: at once, or when their group is complete.
+local OFFERS_KEPT = 20000 -- Far more than all workers relay at a time.
+local GROUP_TOPIC, TOPIC_LENGTH, SEQUENCE_LENGTH = '^group:', 22, 15
+
+local function members(topic, count)
+  return redis.call('ZRANGE', own.gathered, '[' .. topic, '(' .. topic .. ':', 'BYLEX', 'LIMIT', 0, count)
+end
+
+local function member_item(member)
+  return read_item(member:sub(TOPIC_LENGTH + SEQUENCE_LENGTH + 1))
+end
+
+-- A group is complete `group_wait` after its first member came, or when it is full.
+local function time_group(topic)
+  local first = members(topic, 1)[1]
+  if not first then return redis.call('ZREM', own.gathering, topic) end
+  local full = redis.call('ZLEXCOUNT', own.gathered, '[' .. topic, '(' .. topic .. ':') >= options.largest_group
+  redis.call('ZADD', own.gathering, full and 0 or member_item(first).created, topic)
+end
+
+local function add(id, topic, previous)
+  local item, sequence = new_item(id, topic, previous)
+  if topic and topic:find(GROUP_TOPIC) then
+    redis.call('ZADD', own.gathered, 0, string.format('%s%015d', topic, sequence) .. item)
+    time_group(topic)
+  else
+    redis.call('RPUSH', own.backlog, item)
+  end
+end
+
+-- offers.py says what an offer's fields mean. Returns whether the webhook takes the event.
+local function consider(id, packed, offer)
+  local told = offer.span and redis.call('HGET', own.told, offer.span)
+  told = told and cmsgpack.unpack(told)
+  local taken = (told and offer.if_told) or (not told and offer.if_new)
+  if taken and redis.call('HEXISTS', own.records, id) == 1 then return false end
+  local topic = told and told[1] or offer.topic
+  if taken then
+    local previous = told and offer.with_previous and told[2]
+    hold(id, packed)
+    if previous then hold(previous) end
+    add(id, topic, previous)
+  end
+  if told and (taken or offer.ends) then release(told[2]) end
+  if offer.ends then
+    redis.call('HDEL', own.told, offer.span)
+  elseif taken and offer.span then
+    hold(id)
+    redis.call('HSET', own.told, offer.span, cmsgpack.pack({topic, id}))
+  end
+  return taken
+end
+
+local function keep_within_count()
+  local excess = math.max(math.min(count_waiting() - options.most_pending, options.chunk), 0)
+  for _ = 1, excess do give_up_oldest('more than ' .. options.most_pending .. ' deliveries were waiting') end
+  return excess
+end
+
+-- The longest backlog makes room, unless it is no longer than a log: then the bytes are not its doing.
+local function keep_within_bytes(given_up)
+  for _ = 1, options.chunk do
+    if (tonumber(redis.call('HGET', totals, 'bytes')) or 0) <= options.most_bytes then return end
+    local longest, length = nil, options.history
+    for place = 1, #options.webhooks do
+      if turn_to(place) and count_waiting() > length then longest, length = place, count_waiting() end
+    end
+    if not longest then return end
+    turn_to(longest)
+    give_up_oldest('the waiting events took more than ' .. options.most_bytes .. ' bytes')
+    given_up[longest] = given_up[longest] + 1
+  end
+end
+
+-- ARGV[3...]: id and packed form of each event. options.offers: for each webhook, its offers by the event's place.
+-- Returns how many old deliveries each webhook gave up to make room.
+function operations.enqueue()
+  local new, given_up = {}, {}
+  for i = 3, #ARGV, 2 do
+    -- The count is a write even if another worker was first: the caller's WAIT covers that worker's only after one.
+    local order = redis.call('HINCRBY', totals, 'offers', 1)
+    new[i] = redis.call('ZADD', offered, 'NX', order, ARGV[i]) == 1 and redis.call('HEXISTS', events, ARGV[i]) == 0
+  end
+  redis.call('ZREMRANGEBYRANK', offered, 0, -OFFERS_KEPT - 1)
+  for place, offers in ipairs(options.offers) do
+    given_up[place] = 0
+    if turn_to(place) then
+      local taken = false
+      for _, offer in ipairs(offers) do
+        local i = 3 + 2 * offer.event
+        taken = new[i] and consider(ARGV[i], ARGV[i + 1], offer) or taken
+      end
+      if taken then
+        given_up[place] = keep_within_count()
+        wake()
+      end
+    end
+  end
+  keep_within_bytes(given_up)
+  return given_up
+end
+
+-- The members of a complete group: its topic, its first member's sequence, then each event and the one before it.
+function operations.gather()
+  local topic = redis.call('ZRANGE', own.gathering, '-inf', now - options.wait, 'BYSCORE', 'LIMIT', 0, 1)[1]
+  if not topic then return false end
+  local found, sequence = {}, nil
+  for position, member in ipairs(members(topic, options.largest_group)) do
+    local item = member_item(member)
+    found[position], sequence = {event_of(item.id), event_of(item.previous)}, sequence or item.sequence
+  end
+  return {topic, sequence, found}
+end
+
+-- Replace a group's first members by the messages made of them, unless another worker has. ARGV[3...]: the id and
+-- packed form of each message. Returns how many old deliveries were given up to make room.
+function operations.seal()
+  local found = members(options.topic, options.count)
+  if not found[1] or member_item(found[1]).sequence ~= options.sequence then return 0 end
+  for position, message in ipairs(options.messages) do
+    local id = ARGV[1 + 2 * position]
+    hold(id, ARGV[2 + 2 * position])
+    if message.previous then hold(message.previous) end
+    redis.call('RPUSH', own.backlog, (new_item(id, message.ordered and options.topic, message.previous)))
+  end
+  for _, member in ipairs(found) do
+    redis.call('ZREM', own.gathered, member)
+    release_item(member_item(member))
+  end
+  for field, value in pairs(options.alerts) do
+    if value == '' then redis.call('HDEL', own.alerts, field) else redis.call('HSET', own.alerts, field, value) end
+  end
+  time_group(options.topic)
+  wake()
+  return keep_within_count()
+end
+
