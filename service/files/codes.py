@@ -42,14 +42,24 @@ def _declared(preamble: str) -> list[float]:
     return [code for line in lines for code in map(float, _NUMBER.findall(line)) if code < 0 or code >= 99]
 
 
+def _recurring_floor(column: np.ndarray) -> list[float]:
+    """A device's own code, such as -127 or -200: a whole number far below noisy readings, that comes and goes."""
+    lowest = np.fmin.reduce(column, initial=0)
+    if lowest > -99 or lowest % 1:
+        return []
+    rest, returns = column[column > lowest], (np.diff((column == lowest).astype(int), prepend=0) == 1).sum()
+    return [lowest] if returns > 1 and len(np.unique(rest)) > 5 and rest.min() - lowest > 3 * np.ptp(rest) else []
+
+
 def _codes_in(column: np.ndarray, declared: list[float], usual: list[float], has_codes: bool = False) -> list[float]:
+    usual = usual + _recurring_floor(column)
     is_code = np.isin(column, declared + usual)
     if not is_code.any():
         return []
     codes, counts = np.unique(column[is_code], return_counts=True)
     rest = column[~is_code & ~np.isnan(column)]
     if not len(rest):
-        return [code for code in codes.tolist() if code in declared or code <= -999 or has_codes]
+        return [code for code in codes.tolist() if code in declared or code <= -9.99 or has_codes]
     low, high = np.quantile(rest, [0.01, 0.99])
     found = []
     for code, count in zip(codes.tolist(), counts, strict=True):

@@ -7,21 +7,24 @@ import polars as pl
 from detectors.errors import InputError
 from service.files.calendar import is_calendar
 from service.files.cells import kind_of
-from service.files.dates import parse_clock
+from service.files.dates import DAY, parse_clock
 from service.files.keys import names_a_source
 from service.files.numbers import Numbers
 from service.files.table import Reading, Table, listed, pick, plain, quoted
 from service.files.time_columns import TIME_NAME, is_unix_time, loose_numbers, runs_one_way
+from service.files.times import Clock
 
 _COUNTER_NAME = re.compile(
     rf"{TIME_NAME.pattern}|t|t s|tick|step|sample|record|decimal date|elapsed( \w+)?|seconds?|week|hour|minute"
 )
-_ROW_NAME = re.compile(r"|index|idx|row|table|no|nr|unnamed 0|index level 0|(\w+ )?id")
+_ROW_NAME = re.compile(r"index|idx|row|table|no|nr|unnamed 0|index level 0|(\w+ )?id")
 _AMBIGUOUS_NAMES = ("no", "index")  # Also votes against, nitric oxide, and a price index.
 _ANNOTATION = re.compile(r"(is )?(anomaly|change ?point|outlier)|label|class|ground truth")
 _QUALITY = re.compile(r"qn( \d+)?|qualitaets ?(niveau|byte)|(.* )?(qc|flag|qflag|quality (code|flag))|quality")
 _MOST_FLAGS = 12
-_PLACE = re.compile(r"(lat|latitude|lon|lng|long|longitude|elev|elevation|altitude)( [xym])?|interval")
+_DESCRIBES = re.compile(
+    r"(lat|latitude|lon|lng|long|longitude|elev|elevation|alti|altitude)( [xym])?|.*station.*|(sta|sou)id"
+)
 # The first role that any column has gives the values.
 _WANTED = ("measurement", "true or false", "text", "annotation", "quality flag", "row number", "Unix time")
 
@@ -43,10 +46,11 @@ def find_countdown(table: Table) -> str | None:
     return steps.name if steps is not None and len(steps) > 2 and (steps.diff() < 0).all() else None
 
 
-def choose_value_columns(table: Table, time_columns: list[str], numbers: Numbers, reading: Reading) -> list[str]:
+def choose_value_columns(table: Table, clock: Clock | None, numbers: Numbers, reading: Reading) -> list[str]:
     if reading.options.column:
         return [pick(name, table.cells.columns, "column", "column") for name in reading.options.column]
-    others = [column for column in table.cells.iter_columns() if column.name not in (*time_columns, *table.keys)]
+    taken = (*(clock.names if clock else ()), *table.keys)
+    others = [column for column in table.cells.iter_columns() if column.name not in taken]
     first = table.cells.columns[0]
     roles = {
         column.name: _role_by_name(column)
@@ -54,6 +58,7 @@ def choose_value_columns(table: Table, time_columns: list[str], numbers: Numbers
         else _role(column, numbers, column.name == first)
         for column in others
     }
+    roles |= {column.name: "calendar" for column in others if clock and _is_the_year(column, clock)}
     if table.labels and any(
         role in (*_WANTED[:3], "empty") for name, role in roles.items() if name not in table.labels
     ):
@@ -72,6 +77,13 @@ def choose_value_columns(table: Table, time_columns: list[str], numbers: Numbers
         more = f" and {len(left_out) - 12} more" if len(left_out) > 12 else ""
         reading.notes.append(f"Left out: {', '.join(left_out[:12])}{more}. `column=NAME` chooses the columns.")
     return chosen
+
+
+def _is_the_year(column: pl.Series, clock: Clock) -> bool:
+    """The rows' times once more, as in 2024.167, under whatever name."""
+    numbers = loose_numbers(column.head(200))
+    years = 1970 + clock.wall.head(200) / (365.2425 * DAY)
+    return len(numbers) == len(years) > 2 and numbers.n_unique() > 2 and ((numbers - years).abs() < 0.1).all()
 
 
 def _role_by_name(column: pl.Series) -> str:
@@ -103,14 +115,16 @@ def _role(column: pl.Series, numbers: Numbers, is_first: bool) -> str:
         return "Unix time"
     if _ANNOTATION.fullmatch(name):
         return "annotation"
+    if name.startswith("q ") and loose_numbers(column).is_in([0.0, 1.0, 9.0]).all():  # valid, suspect, missing
+        return "quality flag"
     if _QUALITY.fullmatch(name) and column.n_unique() <= _MOST_FLAGS and (loose_numbers(column) % 1 == 0).all():
         return "quality flag"
-    if (_PLACE.fullmatch(name) or names_a_source(name)) and column.n_unique() == 1 < len(column):
+    if (_DESCRIBES.fullmatch(name) or names_a_source(name)) and column.n_unique() == 1 < len(column):
         return "describes the series"
     if name in _AMBIGUOUS_NAMES:
         whole = (loose_numbers(column) % 1 == 0).all() and len(loose_numbers(column)) == column.count()
         return "row number" if whole and (name == "index" or runs_one_way(column)) else "measurement"
-    runs = (_COUNTER_NAME.fullmatch(name) or _counts_rows(column, is_first)) and runs_one_way(column)
+    runs = (not name or _COUNTER_NAME.fullmatch(name) or _counts_rows(column, is_first)) and runs_one_way(column)
     return "row number" if runs or _ROW_NAME.fullmatch(name) else "measurement"
 
 

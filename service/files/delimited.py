@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import chain, islice, pairwise
+from itertools import chain, islice
 
 from detectors.errors import InputError
 from service.files.cells import kind_of
@@ -45,24 +45,36 @@ def _lines(text: str, separator: str) -> Iterator[str]:
     return _tidied(lines, separator) if needs_tidying else lines
 
 
-def _tidied(lines: Iterable[str], separator: str) -> Iterator[str]:
-    """Blanks the comments. NumPy and gnuplot write the header as a comment, and that one is kept."""
-    at_top = True
-    for line, following in pairwise(chain(lines, ["\n"])):
+def _tidied(lines: Iterator[str], separator: str) -> Iterator[str]:
+    """Blanks the comments. NumPy, gnuplot and others write the header as the last comment, and that one is kept."""
+    top: list[str] = []
+    for line in lines:
+        if line.strip() and not _is_comment(line, separator, at_top=True):
+            last = max((at for at, comment in enumerate(top) if comment.strip("#/ \n")), default=None)
+            names = "" if last is None else top[last].lstrip("#/ ")
+            top = [names if at == last and _heads(names, line, separator) else "\n" for at in range(len(top))] + [line]
+            break
+        top.append(line)
+    else:
+        return
+    for line in chain(top, lines):
         if separator == " ":
             line = " ".join(line.split()) + "\n"
         elif separator == _NONE and line == '""\n':
             line = "#N/A\n"  # not an empty row: this is how pandas writes a missing value in a single column
-        if line[0] in "#/" and (_COMMENT.match(line) or (at_top and separator not in line and line[1:2].islower())):
-            names = line.lstrip("#/ ")
-            line = names if at_top and _heads(names, following, separator) else "\n"
-        at_top = at_top and not line.strip()
-        yield line
+        yield "\n" if line[0] in "#/" and _is_comment(line, separator, at_top=False) else line
+
+
+def _is_comment(line: str, separator: str, at_top: bool) -> bool:
+    line = line.lstrip() if separator == " " else line
+    is_word = at_top and line.startswith(("#", "/")) and separator not in line and line[1:2].islower()
+    return is_word or _COMMENT.match(line) is not None
 
 
 def _heads(names: str, following: str, separator: str) -> bool:
     header, cells = (line.split(None if separator == " " else separator) for line in (names, following))
-    return len(header) == len(cells) and ":" not in names and all(kind_of(cell) != "text" for cell in cells)
+    words = sum(kind_of(cell) == "text" for cell in cells)
+    return len(header) == len(cells) and ":" not in names and 2 * words < len(cells)
 
 
 def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:

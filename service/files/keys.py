@@ -23,6 +23,7 @@ _NAMES_A_STATE = re.compile(r"(.* )?(status|state|level|severity|label|class|ano
 _WEEKDAY = re.compile(r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?")
 _MOST_CANDIDATES = 40
 _FEWEST_ROWS = 8  # of a typical series, for its pace or its level to show
+_MOST_POLLED = 6  # fewer than the days of a week
 _APART = 3  # Parting one noisy series at its median makes the steps between the halves 2.3 times those within.
 
 
@@ -106,10 +107,17 @@ def _is_key(name: str, is_numeric: bool, groups: np.ndarray, finer: np.ndarray, 
         or _follow_in_blocks(groups, finer, rows.times)
     ):
         return True
-    # What is left could also be a property of each reading, so a number must at least be called a key.
-    if (is_numeric and not is_named and not is_id) or _NAMES_A_STATE.fullmatch(plain(name)):
+    if _NAMES_A_STATE.fullmatch(plain(name)) or np.median(np.bincount(finer)) < _FEWEST_ROWS:
         return False
-    return bool(np.median(np.bincount(finer)) >= _FEWEST_ROWS) and _take_turns(groups, finer, rows)
+    turns = _steps(groups, finer) != 0
+    if turns.sum() < max(_FEWEST_ROWS, 0.5 * (len(finer) - np.bincount(finer).max())):
+        return False
+    # A number that goes with the level is mostly a second measurement, or the hour of a daily cycle.
+    is_polled = turns.mean() > 0.95 and finer.max() + 1 <= _MOST_POLLED * (groups.max() + 1)
+    may_differ_in_level = not is_numeric or is_named or is_id or is_polled
+    return _have_own_paces(groups, finer, rows.times) or (
+        may_differ_in_level and _have_own_levels(groups, finer, turns, rows.values)
+    )
 
 
 def _counts(groups: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -145,21 +153,18 @@ def _follow_in_blocks(groups: np.ndarray, finer: np.ndarray, times: np.ndarray) 
     return bool(far > 0 and is_orderly and restarts >= new_series / 2 and (way * after < -far).sum() < restarts / 2)
 
 
-def _take_turns(groups: np.ndarray, finer: np.ndarray, rows: _Rows) -> bool:
-    """The series are interleaved, and each has a pace or a level of its own."""
-    turns = _steps(groups, finer) != 0
-    if turns.sum() < max(_FEWEST_ROWS, 0.5 * (len(finer) - np.bincount(finer).max())):
+def _have_own_paces(groups: np.ndarray, finer: np.ndarray, times: np.ndarray | None) -> bool:
+    """Each series is steady, and their mixture is not."""
+    if times is None:
         return False
-    if rows.times is not None:
-        merged = _unsteadiness(np.abs(_steps(groups, rows.times)))
-        own = np.median(
-            [_unsteadiness(np.abs(np.diff(rows.times[finer == n]))) for n in range(min(finer.max(), 9) + 1)]
-        )
-        if own < 0.1 and merged > _APART * own + 0.02:
-            return True
-    if rows.values is None:
+    own = np.median([_unsteadiness(np.abs(np.diff(times[finer == n]))) for n in range(min(finer.max(), 9) + 1)])
+    return bool(own < 0.1 and _unsteadiness(np.abs(_steps(groups, times))) > _APART * own + 0.02)
+
+
+def _have_own_levels(groups: np.ndarray, finer: np.ndarray, turns: np.ndarray, values: np.ndarray | None) -> bool:
+    if values is None:
         return False
-    between, within = np.abs(_steps(groups, rows.values))[turns], np.abs(_steps(finer, rows.values))
+    between, within = np.abs(_steps(groups, values))[turns], np.abs(_steps(finer, values))
     between, within = between[np.isfinite(between)], within[np.isfinite(within)]
     return bool(turns.mean() > 0.2 and len(between) and len(within) and between.mean() > _APART * within.mean())
 

@@ -140,7 +140,11 @@ def _fit_header(header: list[str] | None, table: Table, widths: pl.Series, readi
     expected = usual if header is None else len(header)
     if cells.width > expected:
         beyond = cells[:, expected:].select(pl.any_horizontal(pl.all().is_not_null())).to_series()
-        if beyond.any():
+        if beyond.any() and _are_remarks(cells.filter(beyond).head(100)[:, expected - 1 :]):
+            reading.notes.append(
+                f"Remarks behind the last column were skipped (the first in {table.place(beyond.arg_true()[0])})."
+            )
+        elif beyond.any():
             row = beyond.arg_true()[0]
             raise InputError(
                 f"{table.place(row).capitalize()} has {widths[row]} cells where {expected} are expected. "
@@ -153,6 +157,14 @@ def _fit_header(header: list[str] | None, table: Table, widths: pl.Series, readi
         place = table.place(short.arg_true()[0])
         reading.notes.append(f"Some rows are short (the first is {place}); their last cells count as missing.")
     return ((header or []) + [""] * cells.width)[: cells.width]
+
+
+def _are_remarks(ends: pl.DataFrame) -> bool:
+    """Words such as "Provisional" behind a last number. In a row that has slipped, a number would come last."""
+    return all(
+        re.match(r"-?\d", last or "") and all(re.fullmatch(r"[^\W\d]{3,}", cell) for cell in rest if cell)
+        for last, *rest in ends.rows()
+    )
 
 
 def _counts_rows(column: pl.Series) -> bool:

@@ -125,7 +125,7 @@ def _choose_keys(table: Table, clock: Clock | None, numbers: Numbers, reading: R
 
 def _series(table: Table, clock: Clock | None, numbers: Numbers, reading: Reading) -> Series:
     time_columns = clock.names if clock else []
-    columns = choose_value_columns(table, time_columns, numbers, reading)
+    columns = choose_value_columns(table, clock, numbers, reading)
     if not columns:
         raise _NoValues(f"The file has no column of values. Its columns are {listed(table.cells.columns)}.", "column")
     values, columns = _values(table, columns, numbers, reading)

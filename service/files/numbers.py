@@ -164,11 +164,11 @@ def _sample(column: pl.Series) -> pl.Series:
 
 def _bare(text: pl.Series) -> tuple[pl.Series, pl.Series]:
     """The digits, signs and marks of each cell; and its unit or currency."""
-    text = text.str.replace_many(PLAIN_SIGNS).str.strip_prefix("'")
+    text = text.str.replace_many(PLAIN_SIGNS).str.strip_prefix("'").str.replace(r"(\d)[*#†]$", "$1")  # a footnote
     text = text.str.replace(r"^\((.*)\)$|^(.*)-$", "-$1$2")  # how accountants write a negative number
     parts = text.str.extract_groups(
         rf"^(?<sign>[-+]?)(?<before>[{CURRENCIES}])?\s?(?<digits>[-+]?[0-9.,][0-9.,'’\s]*?(?:[eE][-+]?[0-9]+)?)"
-        rf"\s?(?<after>[{CURRENCIES}]|{UNIT})?$"
+        rf"\s?(?<after>[{CURRENCIES}]|(?:[kKMB] )?{UNIT})?$"
     ).struct.unnest()
     digits = parts["sign"] + parts["digits"]
     grouped = digits.str.contains(r"^[-+]?\d{1,3}(['’\s]\d{3})+([.,]\d*)?$").fill_null(False)

@@ -24,7 +24,9 @@ def one_row_a_time(table: Table, reading: Reading) -> Table:
 def _unfolded(table: Table, reading: Reading) -> Table | None:
     """A row for each year and a column for each month; likewise months by days, and dates by times of day."""
     names = table.cells.columns
-    for piece, across in _runs(names):
+    for piece, across in _runs(names) or _unnamed_months(table):
+        if piece == "month" and names[0] == "column 1" and names[1] in across and "year" not in names:
+            table, names = replace(table, cells=table.cells.rename({"column 1": "year"})), ["year", *names[1:]]
         before = names[: names.index(next(iter(across)))]
         if piece in before or "value" in before or not _leads_to(piece, [table.cells[name] for name in before]):
             continue
@@ -60,6 +62,17 @@ def _runs(names: list[str]) -> list[tuple[str, dict[str, str]]]:
         if list(across.values()) == [str(number) for number in range(first, last + 1)]:
             runs.append((piece, across))
     return runs
+
+
+def _unnamed_months(table: Table) -> list[tuple[str, dict[str, str]]]:
+    """Climate records without a header: the year, twelve months, and perhaps the year's mean."""
+    names = table.cells.columns
+    if len(names) not in (13, 14) or names != [f"column {at + 1}" for at in range(len(names))]:
+        return []
+    years = table.cells.to_series(0).cast(pl.Int64, strict=False)
+    if years.has_nulls() or len(years) < 3 or not (years.is_between(1600, 2100) & (years.diff() == 1)).all():
+        return []
+    return [("month", {name: str(month) for month, name in enumerate(names[1:13], 1)})]
 
 
 def _leads_to(piece: str, before: list[pl.Series]) -> bool:

@@ -108,7 +108,7 @@ def _holds_clock(column: pl.Series, dates: pl.Series) -> bool:
 
 
 def _has_colons(column: pl.Series) -> bool:
-    return column.cast(pl.String).str.contains(":").any()
+    return column.cast(pl.String).str.contains(r":|^\d\d?\.\d\d\.\d\d$").any()
 
 
 def _varies_in_a_day(digits: pl.Series, dates: pl.Series) -> bool:

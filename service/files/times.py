@@ -91,6 +91,8 @@ def numeric_format(column: pl.Series) -> str | None:
             return "%Y"
         if text.str.contains("[.,]").any() and numbers.is_between(1600, 2100).all() and name != "time":
             return "decimal year"
+    if name == "column 1" and len(numbers) > 12 and numbers.diff().abs().is_in([0.0, 1.0, 89.0]).all():
+        name = "month"
     if re.search(r"date|dat[ua]|fecha|month|monat|period|day|doy|yy", name):
         if _mostly(text.str.contains(rf"^(1[7-9]|20)\d\d{_MONTH}$")) and _passes_for_months(numbers):
             return "%Y%m"
@@ -171,7 +173,7 @@ def _with_clock(day: pl.Series, clock: list[pl.Series]) -> pl.Series:
 def _clock_text(text: pl.Series) -> pl.Series:
     """Times of day with colons. Bare digits are HH, HHMM or HHMMSS, perhaps without their leading zeros."""
     if not text.str.contains(r"^\d{1,6}$").all():
-        return text
+        return text.str.replace(r"^(\d\d?)\.(\d\d)\.(\d\d)$", "$1:$2:$3")
     width = 6 if (text.str.len_chars() > 4).any() else 4 if (text.str.len_chars() > 2).any() else 2
     return text.str.zfill(width).str.pad_end(6, "0").str.replace(r"(\d\d)(\d\d)(\d\d)", "$1:$2:$3")
 

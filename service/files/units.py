@@ -32,6 +32,9 @@ _COUNTED = re.compile(r"vol|cap|count", re.I)
 
 def scales(units: list[str], column: str, has_bare_numbers: bool) -> tuple[dict[str, Fraction], str] | None:
     """The factor for each unit, and the unit that they lead to: the first, or none for K and M."""
+    measures = {unit.rpartition(" ")[2] for unit in units}
+    if len(measures) == 1 and any(" " in unit for unit in units):  # 950 req/s, then 1.2K req/s
+        return {unit: _MULTIPLES.get(unit.rpartition(" ")[0], Fraction(1)) for unit in units}, measures.pop()
     # Alone, K may be kelvins and B bytes.
     is_clear = len(units) > 1 or has_bare_numbers or units[0] not in "KBGT" or _COUNTED.search(column)
     if is_clear and set(units) <= _MULTIPLES.keys():

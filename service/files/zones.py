@@ -13,6 +13,9 @@ from service.files.table import Reading, Table, quoted
 _OFFSET = re.compile(r"(?<![a-z])(?:utc|gmt)(?: ?([-+−]) ?(\d\d?)(?::?(\d\d))?(?![\d.]))?(?![a-z])", re.I)
 _BARE_OFFSET = re.compile(r"[(\[ ]([-+−])(\d\d):(\d\d)\b")
 _NAME = re.compile(r"[A-Z][A-Za-z]+(?:/[A-Z][A-Za-z_-]+){1,2}")
+# Only the letters that no two zones share.
+_HOURS = {"CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EEST": 3, "JST": 9, "AEST": 10, "AEDT": 11}
+_HOURS |= {"EST": -5, "EDT": -4, "MDT": -6, "PDT": -7}
 _SECONDS = re.compile(r"utc_offset_seconds: (-?\d{1,5})\b")
 _SPEAKS_OF_ZONE = re.compile(r"time.?zone|zeitzone|\btz\b|utc.?offset|\btimes? (are|is|in)\b", re.I)
 
@@ -24,7 +27,7 @@ def to_utc(wall: pl.Series, column: pl.Series, table: Table, reading: Reading) -
     has_clock = (wall % DAY != 0).any()
     zone = _zone_in(column.name.replace("_", " ") if "/" not in column.name else column.name)
     if zone is None and not reading.options.timezone and has_clock:
-        zone = _zone_above(table.preamble)
+        zone = _zone_by_letters(column.name) or _zone_above(table.preamble)
     if zone:
         reading.notes.append(f"The times were read in {_spelled(zone)}, as the file says.")
     elif zone is None:
@@ -73,6 +76,13 @@ def _zone_in(text: str) -> Zone | None:
     sign, hours, minutes = found.groups()
     offset = (60 * int(hours or 0) + int(minutes or 0)) * 60 * SECOND
     return offset if sign == "+" else -offset
+
+
+def _zone_by_letters(name: str) -> Zone | None:
+    if found := re.match(r"\(PDH-.*\((-?\d{1,3})\)$", name):  # Windows' Performance Monitor: minutes behind UTC
+        return -int(found[1]) * 60 * SECOND
+    hours = {_HOURS[word] for word in re.findall(r"[A-Z]+", name) if word in _HOURS}
+    return "Europe/Berlin" if hours == {1, 2} else hours.pop() * 3600 * SECOND if len(hours) == 1 else None
 
 
 def _zone_above(preamble: str) -> Zone | None:

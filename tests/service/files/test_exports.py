@@ -67,6 +67,9 @@ def check(content, times, values=VALUES, **options):
         ("date,v", "%d%m%Y,{}", days()),
         ("<DATE>,<TIME>,<CLOSE>", "%y%m%d,%H%M%S,{}", days()),
         ("Date,Value", "%Y%m,{}", months()),
+        (",Return", "%Y%m,{}", months()),
+        ("Date;Time;v", "%Y-%m-%d;%H.%M.%S;{}", minutes()),
+        ("# T: degrees\n# STN,YYYYMMDD,T\n#\n", "260,%Y%m%d,{}", days()),
     ],
 )
 def test_dates_in_pieces_or_packed(header, row, times):
@@ -114,6 +117,16 @@ def test_months_across(names):
         assert "one series" in check(content, months())
 
 
+def test_a_climate_record_without_a_header():
+    check(
+        "\n".join(f"{1990 + y} " + " ".join(map(str, VALUES[12 * y : 12 * y + 12])) for y in range(6)),
+        months(72),
+        VALUES[:72],
+    )
+    rows = [f"{t:%Y;%m};{t.year + (t.month - 0.5) / 12:.3f};{x}" for t, x in zip(months(), VALUES, strict=True)]
+    check("\n".join(rows), months())
+
+
 def test_days_and_times_of_day_across():
     rows = [["Year", "Month", *range(1, 32)], [2023, 1, *VALUES[:31]], [2023, 2, *VALUES[31:59], "", "", ""]]
     times = [datetime(2023, 1, 1) + timedelta(days=i) for i in range(59)]
@@ -128,7 +141,9 @@ def daily(cells, above=""):
     return above + "date,v\n" + "".join(f"{day.date()},{cell}\n" for day, cell in zip(days(), cells, strict=False))
 
 
-@pytest.mark.parametrize("code", [-999, -9999.0, -99.99, 9999.9, 999, -32768, 1e20, "unavailable", "MM", "***", "---"])
+@pytest.mark.parametrize(
+    "code", [-999, -9999.0, -99.99, 9999.9, 999, -32768, 1e20, -127, "unavailable", "MM", "***", "---"]
+)
 def test_a_code_that_is_plain_to_see(code):
     cells = [code if i % 20 == 0 else x for i, x in enumerate(VALUES)]
     notes = check(daily(cells), days(), [NAN if i % 20 == 0 else x for i, x in enumerate(VALUES)])
@@ -168,6 +183,8 @@ def test_a_buoys_codes_of_every_size():
         (["900 B", "1.2 kB", "3 MB"], [900, 1200, 3_000_000]),
         (["1.5 kW", "800 W"], [1.5, 0.8]),
         (["950 kB/s", "1.1 MB/s"], [950, 1100]),
+        (["950 req/s", "1.2K req/s"], [950, 1200]),
+        (["5.1", "5.3*", "4.9#,Provisional"], [5.1, 5.3, 4.9]),
         (["300 K", "301 K"], [300, 301]),
     ],
 )
@@ -181,6 +198,8 @@ def test_units_that_change_from_row_to_row(cells, values):
         ('"Plot Title: pond"\n"Date Time, GMT-07:00",v', 19),
         ("Time (UTC+5:30),v", 6.5),
         ("time (Europe/Berlin),v", 10),
+        ("Date-Time (CEST),v", 10),
+        ("(PDH-CSV 4.0) (Pacific Daylight Time)(420),v", 19),
         ("Time,v\nUTC+1,°C", 11),
         ("# Time zone: America/New_York\ntime,v", 16),
         ("latitude,longitude,utc_offset_seconds,timezone\n52.5,13.4,7200,Europe/Berlin\n\ntime,v", 10),

@@ -52,9 +52,10 @@ def test_each_series_is_read_by_itself(column, keys, clocks, order, second):
     assert {s.name: s.values[:, 0].tolist() for s in found} == {str(keys[0]): A, str(keys[1]): second}
 
 
+@pytest.mark.parametrize("lag", [0, 11])
 @pytest.mark.parametrize("blocks", [True, False])
-def test_a_number_without_a_telling_name(blocks):
-    rows = [(at(60 * i), key, values[i]) for i in range(60) for key, values in ((1, A), (2, TWIN))]
+def test_a_number_without_a_telling_name(blocks, lag):
+    rows = [(at(60 * i + key * lag), key, values[i]) for i in range(60) for key, values in ((1, A), (2, TWIN))]
     found = every(table("time,tank,v", sorted(rows, key=lambda row: row[1]) if blocks else rows))
     assert [(s.name, s.columns, s.values[:, 0].tolist()) for s in found] == [("1", ("v",), A), ("2", ("v",), TWIN)]
 
