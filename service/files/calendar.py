@@ -59,7 +59,8 @@ def find_pieces(columns: list[pl.Series]) -> Pieces:
     for at, column in enumerate(columns):
         is_named = _is_called(column, "year")
         is_short = _is_called(column, "year", short=True)
-        years = _whole(column) if is_named or is_short or at < 6 else None
+        may_be = is_named or is_short or (at < 6 and _numbers(column.head(20)).is_between(1600, 2200).any())
+        years = _whole(column) if may_be else None
         if years is None or not (_within(years, "year") or ((is_named or is_short) and _two_digits(years))):
             continue
         if not is_named and not is_short and not (years.min() >= 1600 and _counts_up(np.zeros(len(years)), years)):

@@ -63,8 +63,12 @@ def choose_value_columns(table: Table, clock: Clock | None, numbers: Numbers, re
         role in (*_WANTED[:3], "empty") for name, role in roles.items() if name not in table.labels
     ):
         roles |= {name: "describes the series" for name in table.labels if name in roles}
-    chosen = next((names for wanted in _WANTED if (names := [name for name in roles if roles[name] == wanted])), None)
-    if chosen is None and not table.keys:
+    # Row numbers are no stand-in for a column of values that is empty.
+    acceptable = _WANTED[:-2] if clock and "empty" in roles.values() else _WANTED
+    chosen = next(
+        (names for wanted in acceptable if (names := [name for name in roles if roles[name] == wanted])), None
+    )
+    if chosen is None and not table.keys and not clock:
         chosen = [name for name in roles if roles[name] in ("calendar", "describes the series")]
     if not chosen:
         return []

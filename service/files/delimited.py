@@ -17,7 +17,7 @@ _NONE = "\x00"  # decoding leaves no NUL in the text
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "none": _NONE}
 _SAMPLE_LINES = 400
 _PREAMBLE = 1 << 16  # characters
-_COMMENT = re.compile(r"#(?:[ #]|$)|//")
+_COMMENT = re.compile(r"#(?: (?![,;])|#|$)|//")
 
 
 def read_delimited(text: str, reading: Reading) -> Table:

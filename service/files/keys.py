@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from detectors.checks import LARGEST_VALUE
 from service.files.calendar import is_calendar
 from service.files.cells import kind_of
 from service.files.months import MONTHS
@@ -46,20 +47,19 @@ def find_keys(table: Table, times: pl.Series | None, free: list[str], chosen: li
     stamps = None if times is None else times.fill_null(strategy="forward").fill_null(0).to_numpy()
     candidates = [c for c in columns[:_MOST_CANDIDATES] if c.name not in chosen and _can_be_key(c, numbers)]
     candidates.sort(key=lambda column: (numbers.is_numeric(column), not names_a_source(column.name)))
-    # A key may show only beside another, as the field does beside the host.
-    for column in candidates * 2:
-        rest = [other for other in measured if other.name not in (*keys, column.name)]
-        is_numeric = numbers.is_numeric(column)
-        leaves_values = bool(rest) if is_numeric else any(other.name not in (*keys, column.name) for other in columns)
-        if column.name in keys or not (leaves_values or chosen):
-            continue
-        finer = group_numbers(table, [*keys, column.name])
-        if finer.max() == groups.max():
-            continue
-        richest = max(rest[:_MOST_CANDIDATES], key=pl.Series.n_unique, default=None)
-        rows = _Rows(stamps, None if richest is None else _floats(richest))
-        if _is_key(column.name, is_numeric, groups, finer, rows):
-            keys, groups = [*keys, column.name], finer
+    richest_first = sorted(measured[:_MOST_CANDIDATES], key=lambda column: -column.head(2000).n_unique())
+    values = {column.name: _floats(column) for column in richest_first[:2]} if candidates else {}
+    waiting = list(candidates)
+    while waiting:
+        column = waiting.pop(0)
+        taken, is_numeric = (*keys, column.name), numbers.is_numeric(column)
+        if not chosen and all(other.name in taken for other in (measured if is_numeric else columns)):
+            continue  # It is the values themselves.
+        finer = group_numbers(table, list(taken))
+        rows = _Rows(stamps, next((floats for name, floats in values.items() if name not in taken), None))
+        if finer.max() > groups.max() and _is_key(column.name, is_numeric, groups, finer, rows):
+            # One key may show only beside another, as the field does beside the host.
+            keys, groups, waiting = list(taken), finer, [other for other in candidates if other.name not in taken]
     return keys
 
 
@@ -86,16 +86,24 @@ def descriptions(table: Table, keys: list[str]) -> list[str]:
 
 
 def _can_be_key(column: pl.Series, numbers: Numbers) -> bool:
-    if column.dtype.is_temporal() or not 2 <= column.n_unique() <= len(column) / 2 or is_calendar(column):
+    if column.dtype.is_temporal() or (numbers.is_numeric(head := column.head(200)) and not _is_whole(head)):
+        return False
+    if not 2 <= column.n_unique() <= len(column) / 2 or is_calendar(column):
         return False
     cells = [cell.lower() for cell in column.drop_nulls().head(50).cast(pl.String)]
     if all(cell in MONTHS or _WEEKDAY.fullmatch(cell) or kind_of(cell) == "time" for cell in cells):
         return False
-    return not numbers.is_numeric(column) or bool((_floats(column) % 1 == 0).all())
+    return not numbers.is_numeric(column) or _is_whole(column)
+
+
+def _is_whole(column: pl.Series) -> bool:
+    floats = _floats(column)
+    return np.array_equal(floats, np.rint(floats))
 
 
 def _floats(column: pl.Series) -> np.ndarray:
-    return column.cast(pl.String).str.replace(",", ".").cast(pl.Float64, strict=False).fill_nan(None).to_numpy()
+    floats = column.cast(pl.String).str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).to_numpy()
+    return np.where(np.abs(floats) < LARGEST_VALUE, floats, np.nan)
 
 
 def _is_key(name: str, is_numeric: bool, groups: np.ndarray, finer: np.ndarray, rows: _Rows) -> bool:
@@ -127,6 +135,8 @@ def _counts(groups: np.ndarray, times: np.ndarray) -> np.ndarray:
 
 def _share_their_times(groups: np.ndarray, finer: np.ndarray, times: np.ndarray, strictly: bool) -> bool:
     """Times repeat, and the key gives each series the same number of rows at each of them."""
+    if (np.diff(times) > 0).all():
+        return False
     before, after = _counts(groups, times), _counts(finer, times)
     if len(after) < 1.3 * len(before) or np.bincount(after).max() < 0.98 * len(after):
         return False
@@ -142,7 +152,10 @@ def _steps(groups: np.ndarray, of: np.ndarray) -> np.ndarray:
 
 def _follow_in_blocks(groups: np.ndarray, finer: np.ndarray, times: np.ndarray) -> bool:
     """The time starts again with each series."""
-    before, after = _steps(groups, times), _steps(finer, times)
+    before = _steps(groups, times)
+    if (before >= 0).all():
+        return False
+    after = _steps(finer, times)
     way = 1 if (after > 0).sum() >= (after < 0).sum() else -1
     spans = pl.DataFrame({"group": finer, "time": times}).group_by("group").agg(pl.max("time") - pl.min("time"))
     # The end of summer time sets the clock back too, but by little.

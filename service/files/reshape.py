@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import polars as pl
 
-from service.files.calendar import compose, find_pieces
+from service.files.calendar import compose, find_pieces, is_calendar
 from service.files.cells import kind_of
 from service.files.months import MONTHS
 from service.files.table import Reading, Table, plain, quoted
 
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?")
-_FEWEST_CLOCKS = 12
+_FEWEST_CLOCKS, _FEWEST_MONTHS = 12, 6
 
 
 def one_row_a_time(table: Table, reading: Reading) -> Table:
@@ -27,7 +27,13 @@ def _unfolded(table: Table, reading: Reading) -> Table | None:
     for piece, across in _runs(names) or _unnamed_months(table):
         if piece == "month" and names[0] == "column 1" and names[1] in across and "year" not in names:
             table, names = replace(table, cells=table.cells.rename({"column 1": "year"})), ["year", *names[1:]]
-        before = names[: names.index(next(iter(across)))]
+        # To the right stand totals, but perhaps the year too.
+        first = min(map(names.index, across))
+        before = [
+            name
+            for at, name in enumerate(names)
+            if at < first or (name not in across and is_calendar(table.cells[name]))
+        ]
         if piece in before or "value" in before or not _leads_to(piece, [table.cells[name] for name in before]):
             continue
         reading.check_size(table.cells.height * len(across), len(before) + 2)
@@ -52,8 +58,9 @@ def _runs(names: list[str]) -> list[tuple[str, dict[str, str]]]:
     counted = {name: str(int(found[1])) for name in names if (found := re.fullmatch(r"(?i)[dmh]?(\d\d?)", name))}
     clocks = {name: name for name in names if _CLOCK.fullmatch(name)}
     runs = [("time", clocks)] if len(clocks) >= _FEWEST_CLOCKS else []
+    if len(set(months.values())) == len(months) >= _FEWEST_MONTHS:
+        runs.append(("month", dict(sorted(months.items(), key=lambda pair: int(pair[1])))))
     for piece, across, first, last in (
-        ("month", months, 1, 12),
         ("month", counted, 1, 12),
         ("day", counted, 1, 31),
         ("hour", counted, 0, 23),

@@ -76,12 +76,13 @@ def _holds_dates(column: pl.Series, table: Table, reading: Reading) -> bool:
     if spelling is None or (spelling == "excel" and not is_named):
         return False
     # "time" can also be how long something took.
-    return (is_named and name != "time") or runs_one_way(column, repeats=True)
+    return (is_named and name != "time") or runs_one_way(time_text(column), repeats=True)
 
 
 def _is_packed(column: pl.Series) -> bool:
     """Under any name. A meter's readings may pass for dates for a while, but not throughout."""
-    return packed_format(time_text(column).drop_nulls()) is not None and runs_one_way(column, repeats=True)
+    text = time_text(column).drop_nulls()
+    return packed_format(text) is not None and runs_one_way(text, repeats=True)
 
 
 def is_unix_time(column: pl.Series) -> bool:

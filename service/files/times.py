@@ -130,6 +130,8 @@ def time_text(column: pl.Series) -> pl.Series:
     grouped = text.str.contains(r"^\d{1,3}([,.\s]\d{3}){2,}$").fill_null(False)  # a spreadsheet took it for an amount
     if grouped.any():
         text = text.str.replace_all(r"\D", "").zip_with(grouped, text)
+    if (scientific := text.str.contains(r"^\d\.\d{6,}[eE]\+?0?[79]$").fill_null(False)).any():  # 2.0240301E+07
+        text = text.cast(pl.Float64, strict=False).cast(pl.String).str.strip_suffix(".0").zip_with(scientific, text)
     return text.set(text.str.to_lowercase().is_in(list(MISSING)).fill_null(False), None)
 
 

@@ -77,6 +77,11 @@ def test_dates_in_pieces_or_packed(header, row, times):
     check("\n".join([header, *lines]), times)
 
 
+@pytest.mark.parametrize("cells", [("20,240,301", "20,240,302"), ("2.0240301E+07", "2.0240302E+07")])
+def test_a_packed_date_that_a_spreadsheet_took_for_an_amount(cells):
+    check("MESS_DATUM;v\n{};1.5\n{};2.5\n".format(*cells), [datetime(2024, 3, 1), datetime(2024, 3, 2)], [1.5, 2.5])
+
+
 def test_quarters_decimal_years_and_foreign_months():
     check("Year,Quarter,v\n2023,4,1.5\n2024,1,2.5\n", [datetime(2023, 10, 1), datetime(2024, 1, 1)], [1.5, 2.5])
     check("year,v\n2023.0,1.5\n2023.5,2.5\n", [datetime(2023, 1, 1), datetime(2023, 7, 2, 12)], [1.5, 2.5])
