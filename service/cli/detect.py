@@ -37,6 +37,7 @@ def detect(
 ) -> None:
     """Run a file or a pipe through an online detector, without a server, and print the alarms."""
     from service.cli.source import Source, as_one_document, described, has_dates_only
+    from service.common.compiling import telling_of_compilation
     from service.files.meaning import only
 
     if plot:
@@ -49,7 +50,7 @@ def detect(
         only(source.whole)
     runs: dict[Any, _Run] = {}
     rows = sum(map(len, source.whole))
-    with terminal.progress_bar("Detecting", shown=bool(rows)) as show_progress:
+    with telling_of_compilation(terminal.note), terminal.progress_bar("Detecting", shown=bool(rows)) as show_progress:
         for series in source:
             if series.key not in runs:
                 runs[series.key] = _Run(series, _replay(series, source.title, settings, bool(plot)))

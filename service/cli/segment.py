@@ -39,6 +39,7 @@ def segment(
     import detectors
     from service.analyses.dated import by_name, with_times
     from service.cli.source import Source, as_one_document, described, has_dates_only
+    from service.common.compiling import telling_of_compilation
     from service.files.meaning import only
 
     if plot:
@@ -52,7 +53,7 @@ def segment(
         called = f"{series.name}: " if series.key else ""
         values: Any = series.plain_values() if family == "categorical" else series.values
         try:
-            with terminal.progress_bar("Segmenting") as show_progress:
+            with telling_of_compilation(terminal.note), terminal.progress_bar("Segmenting") as show_progress:
                 found = detectors.segment(values, max_segments=max_segments, progress=show_progress, **options)
         except InputError as error:
             if not series.key:

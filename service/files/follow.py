@@ -11,6 +11,8 @@ from itertools import chain
 import numpy as np
 
 from detectors.errors import InputError
+from service.files import sar
+from service.files.dates import DAY
 from service.files.meaning import interpret
 from service.files.options import FileFormat, ReadOptions
 from service.files.reader import LOCAL_BYTES, text_format, text_table
@@ -44,13 +46,15 @@ class Follower:
         self._head: list[bytes] = []
         self._format: FileFormat | None = options.file_format
         self._first: Series | None = None
-        self._lines = 0
+        self._lines = self._latest = 0
         self.trouble: InputError | None = None
         """Why nothing could be read so far."""
 
     def take(self, lines: list[bytes]) -> list[Series]:
         """The rows of these lines, in the order of their arrival. Raises if the table cannot be followed."""
         self._lines += len(lines)
+        if _RECORD.fullmatch(next(filter(bytes.strip, [*self._head, *lines]), b"")):
+            lines = list(filter(bytes.strip, lines))  # A record's place is then its line.
         if self._first is not None:
             return list(self._later(lines, self._lines - len(lines) + 1))
         self._head += lines
@@ -81,8 +85,14 @@ class Follower:
         settled = {"column": first.columns, "time_column": first.time_columns, "series_column": dict(first.key)}
         update = {name: list(value) for name, value in settled.items() if value}
         self._options = self._options.model_copy(update=update)
-        assert first.places is not None
-        del self._head[int(first.places[0]) + _HEAD_LINES :]
+        self._latest = 0 if first.times is None else int(first.times[-1])
+        self._head = self._up_to_last_row(self._head, found)[: int(np.min(np.asarray(first.places))) + _HEAD_LINES]
+
+    def _up_to_last_row(self, lines: list[bytes], found: list[Series]) -> list[bytes]:
+        """A remark passes below a table, but would spoil every later reading from within it."""
+        if remark := next((note for note in found[0].notes if note.startswith("Skipped below")), None):
+            self._skip(re.sub(r"line \d+", "a line", remark))
+        return lines[: max(int(np.max(np.asarray(series.places))) for series in found)]
 
     def _later(self, lines: list[bytes], number: int) -> Iterator[Series]:
         try:
@@ -97,13 +107,21 @@ class Follower:
             yield from chain(self._later(lines[:half], number), self._later(lines[half:], number + half))
             return
         self._check(found[0])
-        known = sum(bool(line.strip()) for line in self._head) if self._format == "json" else len(self._head)
-        if len(self._head) < _HEAD_LINES:
-            self._head += lines[:_HEAD_LINES]
+        known = len(self._head)
+        lines = self._up_to_last_row([*self._head, *lines], found)
+        if known < _HEAD_LINES:
+            self._head = lines[: known + _HEAD_LINES]
         for series in found:
-            assert series.places is not None
-            if len(new := np.flatnonzero(series.places > known)):
-                yield replace(series.take(new), notes=())
+            if len(new := np.flatnonzero(np.asarray(series.places) > known)):
+                yield self._on_the_right_day(replace(series.take(new), notes=()))
+
+    def _on_the_right_day(self, series: Series) -> Series:
+        """sar writes times of day, and the midnights since its first lines are not among those that were read."""
+        if series.times is None or not sar.BANNER.match(b"\n".join(self._head[:4]).decode(errors="replace")):
+            return series
+        times = series.times + DAY * max(round((self._latest - series.times[0]) / DAY), 0)
+        self._latest = int(times[-1])
+        return replace(series, times=times)
 
     def _check(self, now: Series) -> None:
         first = self._first

@@ -11,7 +11,7 @@ from service.files.cells import kind_of
 from service.files.dates import DAY, parse_clock, parse_text
 from service.files.table import Reading, Table, listed, numbered, pick, quoted
 
-BANNER = re.compile(r"\s*Linux \S+ \(\S*\)\s+(\d[-\d/.]{7,9})\s.*\n\s*\n\d\d:\d\d:\d\d")
+BANNER = re.compile(r"\s*Linux \S+ \(\S*\)\s+(\d[-\d/.]{7,9})\s.*\n\s*(\n\d\d:\d\d:\d\d|\Z)")
 _LINE = re.compile(r"(\d\d:\d\d:\d\d(?: [AP]M)?)\s+(\S.*)")
 _KEYS = ("CPU", "IFACE", "DEV", "INTR", "TTY", "FILESYSTEM", "MOUNTPOINT", "PID")
 

@@ -56,6 +56,20 @@ def test_a_bad_line_is_named_and_costs_no_other():
     assert len(skipped) == 1 and skipped[0].startswith("Line 5 ('oops,1')")
 
 
+def test_a_remark_spoils_no_later_line():
+    skipped = []
+    lines = ["time,v", "2024-01-01,1.5", "2024-01-02,2.5", "reconnecting", "2024-01-03,3.5"]
+    assert [value for _, value in follow(lines, [3, 1], skipped)[""]] == [1.5, 2.5, 3.5]
+    assert len(skipped) == 1 and "reconnecting" in skipped[0]
+
+
+def test_sar_goes_on_for_days():
+    lines = ["Linux 6.1 (box) 2024-03-01 _x86_64_ (2 CPU)", "", "00:00:00 CPU %user"]
+    lines += [f"{hour % 24:02}:30:00 all {hour}.5" for hour in range(400)]
+    times = [time for time, _ in follow(lines, [2, 2, 200, *[9] * 20])[""]]
+    assert len(times) == 400 and set(np.diff(times)) == {3600 * 10**6}
+
+
 def test_series_that_show_late_are_not_merged():
     lines = ["timestamp,Ort,v", *(f"{1706709900 + i // 2},{'ab'[i % 2]},{x}" for i, x in enumerate(VALUES))]
     with pytest.raises(InputError, match="`series_column=Ort`"):
