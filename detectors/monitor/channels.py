@@ -12,14 +12,13 @@ from numba.extending import intrinsic
 
 from detectors.errors import StateError
 from detectors.jit import inline, kernel
-from detectors.monitor import clock, limits, recent, spikes
-from detectors.monitor.events import MISSING
+from detectors.monitor import clock, drift, limits, recent, spikes
+from detectors.monitor.events import DECLINED, MISSING
 from detectors.monitor.types import Type, angle, counter, price
 
 MOST_MISSING_VALUES = 16
 TYPES: tuple[Type, ...] = get_args(Type)
 _GAUGE, _COUNTER, _PRICE, _ANGLE = range(4)
-DECLINED = 64  # The mark of a row in a round that needs more than the kernels, and was not applied.
 NEVER = 2**62
 
 # Of one dimension. What a plain gauge leaves at zero comes last, and is not dumped.
@@ -35,6 +34,7 @@ CHANNEL = np.dtype(
         ("has_limits", "<i8"),
         ("limits_the_rate", "<i8"),
         ("has_spikes", "<i8"),
+        ("has_drift", "<i8"),
         ("keeps_recent", "<i8"),
         ("failures", "<i8"),
         ("clock", clock.CLOCK),
@@ -43,6 +43,7 @@ CHANNEL = np.dtype(
         ("limits", limits.LIMITS),
         ("missing_values", "<f8", MOST_MISSING_VALUES),
         ("spikes", spikes.SPIKES),
+        ("drift", drift.DRIFT),
         ("recent", recent.RECENT),
     ]
 )
@@ -75,6 +76,12 @@ class Channels:
     def dump(self) -> list[bytes]:
         words = (row.view(np.uint64) for row in self._rows())
         return [row[: used[-1] + 1 if len(used := row.nonzero()[0]) else 0].tobytes() for row in words]
+
+
+def plain(array: Any, dtype: type) -> np.ndarray:
+    """As the kernels were compiled for it: in C order, and writable."""
+    result: np.ndarray = np.ascontiguousarray(array, dtype)
+    return result if result.flags.writeable else result.copy()
 
 
 @intrinsic
@@ -116,12 +123,14 @@ def _prepare(channel: Any, value: float, time: int, facts: np.ndarray) -> tuple[
 def _finish(channel: Any, value: float, watched: float, cycle: float, time: int, mark: int, facts: np.ndarray) -> int:
     if channel.keeps_recent:
         recent.keep(channel.recent, time, value)
-    if not channel.has_spikes:
-        return mark
-    if channel.type == _PRICE:
-        watched, cycle = value, 0.0
-    has_zero = channel.type != _ANGLE
-    return spikes.check(channel.spikes, watched, cycle, channel.arl, channel.warmup, has_zero, mark, facts)
+    if channel.has_spikes:
+        own, usual = (value, 0.0) if channel.type == _PRICE else (watched, cycle)
+        mark = spikes.check(
+            channel.spikes, own, usual, channel.arl, channel.warmup, channel.type != _ANGLE, mark, facts
+        )
+    if channel.has_drift:
+        mark = drift.check(channel.drift, watched - cycle, channel.arl, mark, facts)
+    return mark
 
 
 @kernel

@@ -7,10 +7,13 @@ import numpy as np
 from detectors.jit import inline
 from detectors.online.alarm import Alarm
 
-# Bits of a mark. The first three raise an alarm.
-CROSSED, MOVED, SPIKED, BEYOND, MISSING = 1, 2, 4, 8, 16
-RESCALED = 32  # The detector found a new spread here.
-ALARMING = CROSSED | MOVED | SPIKED
+# The bits of a mark.
+CROSSED, MOVED, SPIKED, DRIFTED = 1, 2, 4, 8
+ALARMING = CROSSED | MOVED | SPIKED | DRIFTED
+BEYOND, MISSING = 16, 32
+RESTARTED, RESCALED = 64, 128  # The detector raised an alarm here; it was for a new spread.
+DECLINED = 256  # The row of a round needs more than the kernels, and was not applied.
+MARK = np.int16
 
 
 class Event(NamedTuple):
@@ -32,7 +35,8 @@ def note(
     facts[0], facts[1], facts[2], facts[3], facts[4], facts[5] = lag, before, after, noise, score, threshold
 
 
-def note_rescaling(marks: np.ndarray, alarms: dict[int, Alarm]) -> None:
+def note_alarms(marks: np.ndarray, alarms: dict[int, Alarm]) -> None:
     for row, alarm in alarms.items():
+        marks[row] |= RESTARTED
         if alarm.kind == "spread" and not alarm.routine:
             marks[row, list(alarm.dimensions)] |= RESCALED

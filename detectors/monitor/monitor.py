@@ -9,7 +9,7 @@ import numpy as np
 from detectors.errors import InputError, StateError
 from detectors.monitor import channels, telling
 from detectors.monitor.clock import SECOND
-from detectors.monitor.events import ALARMING, FACTS, note_rescaling
+from detectors.monitor.events import ALARMING, FACTS, MARK, note_alarms
 from detectors.monitor.findings import Findings, Reading
 from detectors.monitor.policy import Ledger
 from detectors.monitor.settings import MonitorSettings
@@ -121,7 +121,7 @@ class Monitor(Tuned):
 
     def _take(self, name: str, values: Any, times: Any, ledger: Ledger | None) -> Findings:
         if times is not None:
-            times = np.require(times, np.int64, ("C", "W"))
+            times = channels.plain(times, np.int64)
             if len(times) != len(values):
                 raise InputError(f"There are {len(values)} values and {len(times)} timestamps.", "timestamps")
         elif self.is_paced:
@@ -139,14 +139,14 @@ class Monitor(Tuned):
         own, count = self.channels, len(values)
         clock = times if times is not None else (self.seen + np.arange(count)) * SECOND
         shape = (count, self.detector.dimensions)
-        marks, facts = np.zeros(shape, np.int8), np.empty((*shape, FACTS))
+        marks, facts = np.zeros(shape, MARK), np.empty((*shape, FACTS))
         watched, skips, bits, earlier = values, None, 0, self.recent_before()
         if self.takes_numbers:
             watched, skips = np.empty(shape), np.empty(count, np.int64)
             skipped = channels.prepare(own.address, own.price_address, values, clock, watched, skips, marks, facts)
             trace = stepping.follow(self.detector, watched, skips := skips if skipped else None)
-            note_rescaling(marks, trace.alarms)
-            cycle = np.require(trace.cycle, np.float64, ("C", "W"))
+            note_alarms(marks, trace.alarms)
+            cycle = channels.plain(trace.cycle, np.float64)
             bits = channels.finish(own.address, values, clock, watched, cycle, marks, facts)
         else:
             channels.keep_time(own.address, clock)
@@ -192,7 +192,7 @@ class Monitor(Tuned):
             first, kept.type, values, times, is_timed, cycle, watched, ticks, alarms, marks, facts, earlier
         )
         found = list(telling.candidates(batch, kept.last_found))
-        kept.last_found = found[-1].alarm.index if found else kept.last_found
+        kept.last_found = max([kept.last_found, *(each.alarm.index for each in found if each.source != "drift")])
         return telling.tell(name, self.settings, batch, found, ledger) if ledger else Findings.joined([])
 
 
@@ -201,7 +201,7 @@ def warm_up() -> None:
     registry.warm_up()
     values, times = np.ones(1), np.zeros(1, np.int64)
     Monitor.create(MonitorSettings(), 1).observe("", values, times, Ledger())
-    nowhere, marks, facts = np.zeros(1, np.int64), np.zeros(1, np.int8), np.empty((1, FACTS))
+    nowhere, marks, facts = np.zeros(1, np.int64), np.zeros(1, MARK), np.empty((1, FACTS))
     channels.prepare_each(nowhere, values, times, values, nowhere, marks, facts)
     channels.finish_each(nowhere, values, times, values, values, marks, facts)
     own = channels.Channels(1, priced=False)

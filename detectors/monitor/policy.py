@@ -10,6 +10,9 @@ from detectors.monitor.durations import Duration, microseconds
 from detectors.monitor.incidents import Casebook
 from detectors.online.alarm import Alarm, Regime
 
+_PLAIN_DRIFTS = 3  # After so many in one stretch, each must be twice as large as the last.
+_QUIET_AFTER_DRIFT = 10_000
+
 
 class Told(Struct, array_like=True):
     """The level that people last heard of, from which small steps add up."""
@@ -17,6 +20,28 @@ class Told(Struct, array_like=True):
     type: str
     mean: tuple[float | None, ...]
     std: tuple[float | None, ...]
+
+    def filled(self, other: Regime) -> "Told":
+        """With the other's numbers for the dimensions that have none."""
+        if len(other.mean) != len(self.mean):
+            return Told(self.type, other.mean, other.std)
+        mean, std = (
+            tuple(theirs if own is None else own for own, theirs in zip(*pair, strict=True))
+            for pair in ((self.mean, other.mean), (self.std, other.std))
+        )
+        return Told(self.type, mean, std)
+
+
+class Drifting(Struct, array_like=True):
+    """A stretch in which drifts keep being found. A steady trend or a slow cycle must not page for ever."""
+
+    first: int
+    last: int
+    raised: int = 0
+    size: float = 0.0  # Of the last that was raised.
+
+    def is_over(self, index: int) -> bool:
+        return not 0 <= index - self.last <= max(_QUIET_AFTER_DRIFT, 4 * (self.last - self.first))
 
 
 class Ledger(Struct, array_like=True):
@@ -30,6 +55,7 @@ class Ledger(Struct, array_like=True):
     suppressed_count: int = 0
     incidents: Casebook = field(default_factory=Casebook)
     told: Told | None = None
+    drifting: Drifting | None = None
 
 
 class MinChange(BaseModel):
@@ -57,26 +83,30 @@ class AlarmPolicy(BaseModel):
         None, description="Leave out alarms this soon after the last one, by the observations' times."
     )
 
-    def raised(self, alarm: Alarm, time: int | None, ledger: Ledger, type: str = "gauge") -> Alarm | None:
-        """The alarm as it is raised, if it is. Either way it is entered in the ledger."""
-        # The cool-down after a routine alarm must not hide one that matters.
-        previous = ledger.last_alarm_time if alarm.routine else ledger.last_notable_time
-        ways = [alarm]
+    def raised(
+        self, alarm: Alarm, time: int | None, ledger: Ledger, type: str = "gauge", is_drift: bool = False
+    ) -> Alarm | None:
+        """The alarm as it is raised, if it is. A drift is found again and again, so it counts only as a sum."""
         if self.min_change is None or (ledger.told and ledger.told.type != type):
             ledger.told = None
+        told, summed = None, None
         if self.min_change and alarm.kind in ("level", "shape") and alarm.before.mean:
-            ledger.told = told = ledger.told or Told(type, alarm.before.mean, alarm.before.std)
-            ways += _added_up(alarm, told)
-        # A limit alarms only once, so nothing may hide it.
-        raised = next((way for way in ways if way.kind == "limit" or self.admits(way, time or 0, previous)), None)
-        if ledger.told and alarm.kind in ("level", "shape") and alarm.after.mean:
-            # What went the unwanted way is never told, and must not be held against a later step the wanted way.
-            unwanted = any(not self._wants(way.direction) for way in ways[1:])
-            if raised or unwanted:
-                ledger.told = Told(type, alarm.after.mean, ledger.told.std if unwanted else alarm.before.std)
-        if raised is None:
-            ledger.suppressed_count += 1
+            told = ledger.told = (ledger.told or Told(type, alarm.before.mean, alarm.before.std)).filled(alarm.before)
+            summed = _added_up(alarm, told)
+        if is_drift and summed and not _is_news(summed, ledger):
             return None
+        # The cool-down after a routine alarm must not hide one that matters, and nothing may hide a limit.
+        previous = ledger.last_alarm_time if alarm.routine else ledger.last_notable_time
+        ways = filter(None, (None if is_drift else alarm, summed))
+        raised = next((way for way in ways if way.kind == "limit" or self.admits(way, time or 0, previous)), None)
+        # What went the unwanted way is never told, and must not be held against a later step the wanted way.
+        if told and (raised or (summed and not self._wants(summed.direction))):
+            ledger.told = Told(type, alarm.after.mean, alarm.before.std).filled(Regime(told.mean, told.std))
+        if raised is None:
+            ledger.suppressed_count += not is_drift
+            return None
+        if is_drift and ledger.drifting:
+            ledger.drifting.raised, ledger.drifting.size = ledger.drifting.raised + 1, _size(raised)
         ledger.last_alarm_time = time
         if not alarm.routine:
             ledger.last_notable_time = time
@@ -104,14 +134,25 @@ class AlarmPolicy(BaseModel):
         return self.direction in ("both", direction) or (direction is None and self.direction != "none")
 
 
-def _added_up(alarm: Alarm, told: Told) -> list[Alarm]:
+def _is_news(drift: Alarm, ledger: Ledger) -> bool:
+    if ledger.drifting is None or ledger.drifting.is_over(drift.index):
+        ledger.drifting = Drifting(drift.index, drift.index)
+    ledger.drifting.last = drift.index
+    return ledger.drifting.raised < _PLAIN_DRIFTS or _size(drift) >= 2 * ledger.drifting.size
+
+
+def _size(alarm: Alarm) -> float:
+    return abs((alarm.after.mean[alarm.dimensions[0]] or 0.0) - (alarm.before.mean[alarm.dimensions[0]] or 0.0))
+
+
+def _added_up(alarm: Alarm, told: Told) -> Alarm | None:
     """The alarm as a move from the level that was last told, if it leads away from that."""
-    if len(told.mean) != len(alarm.after.mean) or not alarm.dimensions:
-        return []
+    if not alarm.dimensions:
+        return None
     old, new = told.mean[alarm.dimensions[0]], alarm.after.mean[alarm.dimensions[0]]
     if old is None or new is None or _way(alarm, old, new) != alarm.direction:
-        return []
-    return [replace(alarm, before=Regime(told.mean, told.std))]
+        return None
+    return replace(alarm, before=Regime(told.mean, told.std))
 
 
 def _way(alarm: Alarm, before: float | None, after: float | None) -> str | None:

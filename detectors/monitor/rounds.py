@@ -8,7 +8,7 @@ import numpy as np
 
 from detectors.errors import InputError
 from detectors.monitor import channels
-from detectors.monitor.events import ALARMING, FACTS, MISSING, note_rescaling
+from detectors.monitor.events import ALARMING, DECLINED, FACTS, MARK, MISSING, note_alarms
 from detectors.monitor.findings import Findings, Reading
 from detectors.monitor.monitor import Monitor
 from detectors.monitor.policy import Ledger
@@ -34,17 +34,17 @@ def observe_round(
     """The monitors are distinct, have one dimension and wait for no threshold. The values are finite or NaN."""
     count, values, times = (
         len(monitors),
-        np.require(values, np.float64, ("C", "W")),
-        np.require(times, np.int64, ("C", "W")),
+        channels.plain(values, np.float64),
+        channels.plain(times, np.int64),
     )
     if not values.shape == times.shape == (count,):
         raise ValueError("a round has one value and one time for each monitor")
     addresses = np.array([monitor.address for monitor in monitors], np.int64)
     watched, skips, cycle = np.empty(count), np.zeros(count, np.int64), np.zeros(count)
-    marks, facts = np.empty(count, np.int8), np.empty((count, FACTS))
+    marks, facts = np.empty(count, MARK), np.empty((count, FACTS))
     channels.prepare_each(addresses, values, times, watched, skips, marks, facts)
 
-    taken = marks != channels.DECLINED
+    taken = marks != DECLINED
     rows = np.flatnonzero(taken)
     detectors = [monitor.detector for monitor in (monitors if len(rows) == count else compress(monitors, taken))]
     periods = [detector.period for detector in detectors]
@@ -52,7 +52,7 @@ def observe_round(
     cycle[rows] = trace.cycle[:, 0]
     alarms = {int(rows[i]): alarm for i, alarm in trace.alarms.items()}
     earlier = {i: monitors[i].recent_before() for i in alarms}
-    note_rescaling(marks[:, None], alarms)
+    note_alarms(marks[:, None], alarms)
     channels.finish_each(addresses, values, times, watched, cycle, marks, facts)
 
     statistics, thresholds = np.full((2, count), np.nan)

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from detectors.monitor import incidents, limits
-from detectors.monitor.events import ALARMING, BEYOND, CROSSED, MOVED, Event
+from detectors.monitor.events import ALARMING, BEYOND, CROSSED, DRIFTED, MOVED, SPIKED, Event
 from detectors.monitor.findings import Findings, Notice
 from detectors.monitor.phrasing import sentence
 from detectors.monitor.policy import Ledger
@@ -19,6 +19,7 @@ from detectors.monitor.wording import placed, way
 from detectors.online.alarm import Alarm, Kind, Regime
 
 _CRITICAL = 2.0  # Times its threshold.
+_KINDS: dict[int, Kind] = {CROSSED: "limit", MOVED: "level", SPIKED: "spike", DRIFTED: "level"}  # By precedence.
 
 
 @dataclass(slots=True)
@@ -49,7 +50,7 @@ class Examined:
 class Candidate(NamedTuple):
     row: int
     alarm: Alarm
-    is_the_detectors: bool
+    source: Literal["detector", "drift", "value"]
     since: int  # The index of the one before.
 
 
@@ -58,29 +59,28 @@ def candidates(batch: Examined, last_found: int) -> Iterator[Candidate]:
     for row in sorted({*batch.alarms, *np.flatnonzero((batch.marks & ALARMING).any(axis=1)).tolist()}):
         marks = batch.marks[row]
         if row in batch.alarms and not (marks & (CROSSED | MOVED)).any():
-            yield Candidate(row, batch.alarms[row], True, last_found)
+            yield Candidate(row, batch.alarms[row], "detector", last_found)
         else:
-            bit = next(bit for bit in (CROSSED, MOVED, ALARMING) if (marks & bit).any())
-            alarm = _of_event(batch, row, np.flatnonzero(marks & bit).tolist(), _KINDS.get(bit, "spike"))
+            bit = next(bit for bit in _KINDS if (marks & bit).any())
+            alarm = _of_event(batch, row, np.flatnonzero(marks & bit).tolist(), bit)
             if alarm.kind == "spike" and alarm.change_index <= last_found:
                 continue  # That value has had its alarm.
-            yield Candidate(row, alarm, False, last_found)
+            yield Candidate(row, alarm, "drift" if bit == DRIFTED else "value", last_found)
+            if bit == DRIFTED:
+                continue
         last_found = batch.first + row
 
 
-_KINDS: dict[int, Kind] = {CROSSED: "limit", MOVED: "level"}
-
-
-def _of_event(batch: Examined, row: int, dimensions: list[int], kind: Kind) -> Alarm:
+def _of_event(batch: Examined, row: int, dimensions: list[int], bit: int) -> Alarm:
     unknown = (None,) * batch.marks.shape[1]
     before, after, events = Regime(unknown, unknown), Regime(unknown, unknown), batch.facts[row].tolist()
     for dimension in dimensions:
         event = Event(*events[dimension])
         before = Regime(placed(before.mean, dimension, event.before), placed(before.std, dimension, event.noise))
         after = Regime(placed(after.mean, dimension, event.after), unknown)
-    event, index = Event(*events[dimensions[0]]), batch.first + row
+    event, index, kind = Event(*events[dimensions[0]]), batch.first + row, _KINDS[bit]
     direction = way(event.threshold if kind == "limit" else event.before, event.after)
-    is_critical = kind == "limit" or (kind == "level" and event.score > _CRITICAL * event.threshold)
+    is_critical = kind == "limit" or (bit == MOVED and event.score > _CRITICAL * event.threshold)
     return Alarm(
         index=index,
         change_index=index - int(event.lag),
@@ -98,7 +98,8 @@ def _of_event(batch: Examined, row: int, dimensions: list[int], kind: Kind) -> A
 def tell(name: str, settings: MonitorSettings, batch: Examined, found: list[Candidate], ledger: Ledger) -> Findings:
     """Without the statistics. Incidents go by what is watched; people get the same alarms in their own units."""
     notices, shown = [], []
-    for row, alarm, is_the_detectors, since in found:
+    for row, alarm, source, since in found:
+        is_the_detectors = source == "detector"
         typed = _by_type(settings, batch, row, alarm, since) if is_the_detectors else alarm
         if typed is None or (is_the_detectors and _hovers(settings, batch, row, typed)):
             continue
@@ -107,7 +108,7 @@ def tell(name: str, settings: MonitorSettings, batch: Examined, found: list[Cand
         followed = incidents.excused(followed, ledger.incidents)
         typed = replace(typed, routine=followed.routine, severity=followed.severity)
         time = None if batch.times is None else int(batch.times[row])
-        if (raised := settings.raised(typed, time, ledger, batch.type)) is not None:
+        if (raised := settings.raised(typed, time, ledger, batch.type, source == "drift")) is not None:
             summary = sentence(name, raised, batch.type, batch.is_timed, settings)
             notices.append(Notice(followed if in_returns else raised, time, summary))
             shown.append(angle.wrapped(raised) if batch.type == "angle" and raised.kind != "limit" else raised)

@@ -67,6 +67,8 @@ class Tuned:
             records["limits"] = 0
         if not settings.spikes:
             records["spikes"] = 0
+        if not settings.min_change:
+            records["drift"] = 0
         if settings.timezone != old.timezone:
             records["offset_until"] = records["offset_from"] = records["clock"]["offset"] = 0
         self.settings, kept.guesses = settings, new.guesses
@@ -88,6 +90,7 @@ class Tuned:
         records["arl"] = self.detector.options["arl"] or DEFAULT_ARL
         records["keeps_recent"] = kept.type in ("counter", "price") or self._is_guessing
         records["has_spikes"], records["has_limits"] = bool(settings.spikes), bool(settings.limits)
+        records["has_drift"] = bool(settings.min_change) and kept.type != "price"
         if settings.limits:
             records["limits"]["low"], records["limits"]["high"] = settings.limits.bounds
             records["limits_the_rate"] = settings.type == "counter"
@@ -147,7 +150,7 @@ class Tuned:
             return
         if type != self._kept.type:
             columns = [Recent.of(kept) for kept in records["recent"]]
-            records["counter"] = records["spikes"] = 0
+            records["counter"] = records["spikes"] = records["drift"] = 0
             for d, column in enumerate(columns if type == "counter" else ()):
                 column.values[:] = rates(column.values, column.times, records["counter"][d : d + 1])
             self.detector, self._kept.type = registry.create(self.detector.options, len(records)), type

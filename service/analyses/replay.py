@@ -1,14 +1,19 @@
 """Runs a monitor over a whole series, as a stream would, and stores nothing."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from detectors.checks import Progress, require_size
 from detectors.monitor.findings import Findings, Notice
 from detectors.monitor.monitor import Monitor
 from detectors.monitor.policy import AlarmPolicy, Ledger
 from detectors.monitor.settings import Meaning, MonitorSettings
+from detectors.monitor.watched import UNITS, watched
 from service.analyses.chart import draw, width_of
 from service.analyses.inputs import Input
 from service.analyses.online import chosen_detector, values_for
-from service.analyses.results import Replay, ReplayedAlarm
+from service.analyses.results import Chart, Replay, ReplayedAlarm
 from service.files.series import Series
 
 
@@ -25,12 +30,13 @@ def replay(given: Input, progress: Progress) -> Replay:
     return Replay(
         alarms=[_replayed(notice, series, first) for notice in found.notices],
         suppressed=ledger.suppressed_count,
+        type=monitor.reading.type,
         detector=monitor.detector.options,
         threshold=float(found.thresholds[-1]),
         period=monitor.reading.period,
         warmup_remaining=monitor.reading.warmup_remaining,
         source=given.describe(series),
-        chart=draw(series, first, given.request.points, (found.statistics, found.thresholds)),
+        chart=_chart(given, series, monitor, found),
     )
 
 
@@ -45,7 +51,20 @@ def _settings(given: Input, series: Series) -> MonitorSettings:
     return (given.stream.settings if given.stream else MonitorSettings()).model_copy(update=asked)
 
 
+def _chart(given: Input, series: Series, monitor: Monitor, found: Findings) -> Chart | None:
+    """Nothing shows on a running sum."""
+    unit = None
+    if monitor.reading.type == "counter" and given.request.points:
+        rates = watched(monitor.settings, "counter", np.asarray(series.values), series.times)
+        series = replace(series, values=np.asarray(rates))
+        unit = "rate an observation" if series.times is None else UNITS["counter"]
+    chart = draw(series, given.first_index, given.request.points, (found.statistics, found.thresholds))
+    return chart and replace(chart, unit=unit)
+
+
 def _replayed(notice: Notice, series: Series, first_index: int) -> ReplayedAlarm:
     alarm = notice.alarm
     time, change_time = (series.time_at(index - first_index) for index in (alarm.index, alarm.change_index))
-    return ReplayedAlarm(**vars(alarm), time=time, change_time=change_time, summary=notice.summary)
+    return ReplayedAlarm(
+        **vars(alarm), time=time, change_time=change_time, summary=notice.summary, recovery=notice.recovery
+    )

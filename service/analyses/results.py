@@ -6,6 +6,7 @@ from typing import Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from detectors.monitor.types import Type
 from detectors.offline.consistency import ConsistencyResult
 from detectors.offline.multinomial import MultinomialResult
 from detectors.offline.segmentation.result import Segmentation
@@ -29,13 +30,17 @@ class Source:
 
 @dataclass(frozen=True)
 class Chart:
-    """Some of the rows, chosen so that spikes survive. Only a replay has `statistics` and `thresholds`."""
+    """Some of the rows, chosen so that spikes survive. Only a replay has `statistics` and `thresholds`.
+
+    The replay of a counter has rates as its `values`, and says so in `unit`.
+    """
 
     indices: list[int]
     times: list[str] | None
     values: list[float | str | list[float | None] | None]
     statistics: list[float | None] | None
     thresholds: list[float | None] | None
+    unit: str | None = None
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,7 @@ class ReplayedAlarm(Alarm):
     time: str | None = None
     change_time: str | None = None
     summary: str = ""
+    recovery: bool = False
 
 
 @dataclass(frozen=True)
@@ -79,6 +85,7 @@ class Replay:
 
     alarms: list[ReplayedAlarm]
     suppressed: int
+    type: Type
     detector: dict[str, Any]
     threshold: float
     period: int | None

@@ -137,6 +137,6 @@ def words(alarm: Alarm, dimension: int, timed: bool) -> str | None:
         opening = f"became {'steadier' if alarm.direction == 'down' else 'more variable'}: the standard deviation of "
     if alarm.kind == "shape" or old is None or new is None or old == new or way(old, new) != alarm.direction:
         return None
-    factor, unit = unit_for(max(old, new), timed)
+    factor, unit = unit_for(max(old, new, alarm.before.mean[dimension] or 0.0), timed)
     change = f"{move(old * factor, new * factor)} {unit}"
     return f"{opening}its rate {change}" if opening else change

@@ -17,7 +17,7 @@ from detectors.monitor.clock import HOUR, SECOND
 from detectors.monitor.events import MOVED, note
 from detectors.monitor.recent import Recent
 from detectors.monitor.types import liveliness
-from detectors.monitor.wording import figures, move, placed, way
+from detectors.monitor.wording import move, placed, way
 from detectors.online.alarm import Alarm, Regime
 
 _SETTLED = 16  # Returns, before their scale is trusted.
@@ -182,9 +182,9 @@ def words(alarm: Alarm, dimension: int) -> str | None:
     old, new = (side.mean[dimension] for side in (alarm.before, alarm.after))
     if not old or not new:
         return None
-    percent = abs(100 * (new / old - 1))
-    course = f"{'rose' if new > old else 'fell'} {percent:,.{0 if percent >= 10 else 1 if percent >= 0.1 else 3}f}%"
-    course += ", from {} to {}".format(*figures(old, new))
+    course = move(old, new)
+    if (percent := abs(100 * (new / old - 1))) < 1e6:
+        course = course.replace(" ", f" {percent:,.{0 if percent >= 10 else 1 if percent >= 0.1 else 3}f}%, ", 1)
     if alarm.kind == "level":
         return course if old != new else "lost its trend"
     calm, wild = (side.std[dimension] for side in (alarm.before, alarm.after))

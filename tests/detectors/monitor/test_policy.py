@@ -1,8 +1,12 @@
+from itertools import pairwise
+
+import numpy as np
 import pytest
 
 from detectors import Alarm, Regime
-from detectors.monitor.policy import AlarmPolicy
+from detectors.monitor.policy import AlarmPolicy, Ledger
 from detectors.monitor.sentences import summarize
+from tests.support.monitoring import nearly_always, pages
 
 
 def alarm(before, after, kind="level", direction="up", dimensions=(0,)):
@@ -72,3 +76,44 @@ def test_direction_and_least_change(raised, policy, admitted):
 )
 def test_summaries(raised, columns, sentence):
     assert summarize("pump", raised, columns) == sentence
+
+
+def test_a_steady_trend_does_not_page_for_ever():
+    found = pages(np.random.default_rng(0).normal(np.arange(20_000) / 10), min_change={"absolute": 5})
+    assert 3 <= len(found) <= 12
+
+
+def test_adding_up_finds_no_drift_in_a_random_walk():
+    for seed in range(5):
+        values = np.random.default_rng(seed).normal(size=20_000).cumsum()
+        assert len(pages(values, min_change={"absolute": 0})) == len(pages(values))
+
+
+@nearly_always
+def test_a_drift_pages_once_its_steps_add_up(rng):
+    drift = np.clip(np.arange(6032) - 2000, 0, None) * 10 / 4032
+    found = pages(rng.normal(100 + drift), 300 * np.arange(6032), min_change={"absolute": 3})
+    assert 1 <= len(found) <= 4
+    assert 2 < drift[found[0].alarm.index] < 6
+    assert found[0].alarm.before.mean[0] == pytest.approx(100, abs=0.7)
+
+
+@pytest.mark.parametrize(
+    ("direction", "levels", "told"),
+    [
+        ("both", [0, 2, 4, 6, 8], [(0, 4), (4, 8)]),
+        ("both", [0, 2, 0, 2, 0, -2], []),
+        ("both", [0, 10, 9, 8, 7], [(0, 10), (10, 7)]),
+        ("up", [0, 2, 1, 3], [(0, 3)]),
+        ("up", [0, 10, 0, 2, 4], [(0, 10), (0, 4)]),
+    ],
+)
+def test_steps_add_up_from_the_last_level_that_was_told(direction, levels, told):
+    policy, ledger = AlarmPolicy(min_change={"absolute": 3}, direction=direction), Ledger()
+    steps = [
+        alarm(Regime((old,), (1.0,)), Regime((new,), (1.0,)), direction="up" if new > old else "down")
+        for old, new in pairwise(levels)
+    ]
+    raised = [found for step in steps if (found := policy.raised(step, None, ledger))]
+    assert [(*found.before.mean, *found.after.mean) for found in raised] == told
+    assert ledger.suppressed_count == len(steps) - len(told)

@@ -157,6 +157,16 @@ def test_a_replay_of_values_is_the_library_run(api):
     assert analyse(api, "replay", {"arl": 5000, "column": "level"}, content=CSV)["threshold"] == result["threshold"]
 
 
+def test_a_replay_takes_the_type_and_its_settings(api):
+    totals = np.random.default_rng(0).poisson(np.repeat([120, 240], 300)).cumsum()
+    totals[150] = -1
+    body = {"values": totals.tolist(), "timestamps": [START + 60 * i for i in range(600)], "timezone": "Asia/Tokyo"}
+    result = analyse(api, "replay", {"type": "counter", "missing_values": "[-1]", "limits": '{"max": 3}'}, json=body)
+    assert [(alarm["kind"], alarm["change_index"]) for alarm in result["alarms"]] == [("limit", 300), ("level", 300)]
+    assert (result["type"], result["chart"]["unit"]) == ("counter", "rate a second")
+    assert result["chart"]["values"][1] == pytest.approx((totals[1] - totals[0]) / 60)
+
+
 def test_a_calibration_gives_a_detector_for_the_stream(api):
     feed(api, "calm", STEP.tolist(), detector={"warmup": 50, "false_alarm_every": "10d"})
     result = analyse(api, "calibration", json={"stream": "calm", "end": 300, "runs": 9, "horizon": 100})
