@@ -10,6 +10,7 @@ from service.storage.streams.series import Series
 
 MAX_KEY_LENGTH = 255
 MOST_STREAMS = 50_000  # in one request
+_LABEL_BYTES_OF_A_REQUEST = 32 * 2**20
 
 
 class Batch(msgspec.Struct, gc=False):
@@ -34,6 +35,20 @@ class Batch(msgspec.Struct, gc=False):
             return _digest(msgspec.json.encode((self.values, self.times, self.notify)), 8)
         except (UnicodeError, RecursionError):
             return b""  # Such values are refused, so no reply was ever stored under this.
+
+
+class Allowance:
+    """Each alarm and event repeats its stream's labels. This bounds what the streams of one request make of them."""
+
+    __slots__ = ("left",)
+
+    def __init__(self) -> None:
+        self.left = _LABEL_BYTES_OF_A_REQUEST
+
+    def spend(self, label_bytes: int) -> None:
+        if label_bytes > self.left:
+            raise Problem(503, "The request raises more alarms than can be stored at once. Send the rest again.")
+        self.left -= label_bytes
 
 
 def key_digest(key: Any, field: str) -> bytes:

@@ -1,4 +1,4 @@
-"""One change to a stream, as the steps that lua/commit.lua runs whole or not at all."""
+"""What a change to a stream writes beside its head, as the steps that lua/commit.lua runs whole or not at all."""
 
 import secrets
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 
 from service.common.times import format_time
+from service.engine.batch import Allowance
 from service.engine.stream import Stream
 from service.storage import keys
 
@@ -13,14 +14,29 @@ Reply = bytes  # what was first answered under an idempotency key
 
 
 class Commit:
-    __slots__ = ("args", "changed", "counts", "deletes", "keys", "now", "relist", "replies", "size", "steps", "stream")
+    __slots__ = (
+        "allowance",
+        "announces",
+        "args",
+        "changed",
+        "counts",
+        "deletes",
+        "keys",
+        "listed",
+        "now",
+        "replies",
+        "size",
+        "steps",
+        "stream",
+    )
 
-    def __init__(self, stream: Stream, now: int) -> None:
+    def __init__(self, stream: Stream, now: int, allowance: Allowance | None = None) -> None:
         self.stream = stream
         self.now = now
+        self.allowance = allowance
         self.changed = False  # The head is written with every commit, so a change to it alone needs no step.
-        self.deletes = False
-        self.relist = False  # whether settings changed that the catalog shows
+        self.deletes = self.announces = False
+        self.listed = stream.listed() if stream.version else None  # None has its entry in the catalog written anew.
         self.counts: tuple[int, int, int, int] | None = None  # accepted, missing, late, alarms
         self.replies: dict[bytes, Reply] = {}  # by idempotency key; the commit is refused if one is known already
         self.steps: list[tuple[str, int, int]] = []
@@ -45,8 +61,6 @@ class Commit:
         data: dict[str, Any],
         notify: bool = False,
         identifier: str | None = None,
-        *,
-        labels: dict[str, str] | None = None,
         despite_mute: bool = False,
     ) -> None:
         """Puts an event in the outbox. With `notify`, webhooks get it too, unless the stream is muted."""
@@ -56,9 +70,10 @@ class Commit:
             "type": kind,
             "timestamp": format_time(self.now),
             "stream": stream.name,
-            "labels": stream.settings.labels if labels is None else labels,
+            "labels": stream.settings.labels,
             "notify": notify and (despite_mute or not stream.head.muted(self.now)),
             "data": data,
         }
-        partition = stream.keys.partition
-        self.call("announce", (keys.outbox(partition),), (msgspec.json.encode(event), keys.OUTBOX_CHANNEL, partition))
+        self.add("XADD", keys.outbox(stream.partition), "*", "event", encoded := msgspec.json.encode(event))
+        self.announces = True
+        self.size += len(encoded)

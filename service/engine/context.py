@@ -1,6 +1,9 @@
 """What the work on any stream draws on."""
 
+from typing import Any
+
 from service.common import times
+from service.common.problems import Problem, as_problem
 from service.engine.detection import Runners
 from service.engine.simulations import Simulations
 from service.settings import Settings
@@ -22,6 +25,10 @@ class Context:
         self.census = Census(redis, settings.max_streams)
         # Since when each partition could have stored observations. Silence before that was ours, not the sender's.
         self.listening_since = [times.now()] * keys.PARTITIONS
+        self.outages: list[Problem | None] = [None] * keys.PARTITIONS  # why each last could not
+
+    def note_outage(self, partition: int, error: Any) -> None:
+        self.listening_since[partition], self.outages[partition] = times.now(), as_problem(error)
 
     async def close(self) -> None:
         await self.simulations.stop()

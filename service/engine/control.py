@@ -8,18 +8,20 @@ from service.common.times import now
 from service.engine import incidents, lifecycle, raising, timers
 from service.engine.commit import Commit
 from service.engine.queue import Streams
-from service.engine.store import ANY_VERSION
-from service.engine.stream import Stream
+from service.engine.stream import ANY_VERSION, Stream
 from service.storage import keys
 from service.storage.streams.definition import StreamSettings
-from service.storage.streams.head import Head, mute_end
+from service.storage.streams.head import Damaged, Head, mute_end
 
 
 async def configure(streams: Streams, name: str, settings: StreamSettings, create: bool = True) -> None:
     async def change(commit: Commit, _: object) -> None:
         await lifecycle.configure(streams.context, commit if create else _existing(commit), settings)
 
-    await streams.change(name, change)
+    try:
+        await streams.change(name, change, detects=True)
+    except Damaged:
+        await streams.change(name, change)  # Another detector mends it.
 
 
 async def reset(streams: Streams, name: str) -> None:
@@ -59,7 +61,7 @@ async def delete(streams: Streams, name: str) -> None:
         commit = Commit(stream, now())
         await incidents.end_unreadable(streams.context.redis, commit)
         lifecycle.delete(commit)
-        await streams.writer.store.commit(commit)
+        await streams.store.delete(commit)
 
 
 async def acknowledge(streams: Streams, name: str, identifier: str) -> dict[str, object] | None:

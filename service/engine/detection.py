@@ -16,11 +16,12 @@ from detectors.monitor.findings import Findings, Reading
 from detectors.monitor.monitor import Monitor
 from detectors.monitor.policy import Ledger
 from detectors.monitor.settings import MonitorSettings
-from detectors.online import registry
+from detectors.monitor.types import Type
 from service.common.children import Children
 
 _IN_A_CHILD = frozenset({"neural"})
 _INLINE_SECONDS = 0.002
+_ROUND_TICK_SECONDS = 0.000_05
 _SEASONED = 5000
 # Long batches go in slices, so that they take turns with those of other streams.
 _THREAD_SLICE_SECONDS = 0.05
@@ -34,7 +35,12 @@ class Runners:
         self.threads = ThreadPoolExecutor(max(2, os.cpu_count() or 1), "detector")
         self.children = Children(processes)
         # Kernels compile on first use, so a kind of detector stays off the event loop until it has seen some work.
-        self.experience = Counter({_kind(registry.check_options({})): _SEASONED})
+        self.experience = Counter({_kind(MonitorSettings()): _SEASONED})
+
+    def is_quick(self, settings: MonitorSettings, cost: float) -> bool:
+        """Whether so many seconds of this detector's work may be done on the event loop."""
+        in_child = settings.detector["method"] in _IN_A_CHILD
+        return cost < _INLINE_SECONDS and not in_child and self.experience[_kind(settings)] >= _SEASONED
 
     def stop(self) -> None:
         self.threads.shutdown(wait=False, cancel_futures=True)
@@ -50,12 +56,12 @@ class Detection:
     def __init__(self, runners: Runners, settings: MonitorSettings) -> None:
         self._runners = runners
         self._settings = settings
-        self._kind = _kind(settings.detector)
+        self._kind = _kind(settings)
         self.in_child = settings.detector["method"] in _IN_A_CHILD
         self._monitor: Any = None  # its dump, if it runs in a child
 
-    async def create(self, dimensions: int, start: int) -> None:
-        await self._begin(0, Monitor.create, dimensions, start)
+    async def create(self, dimensions: int, start: int, guesses: bool, first_guess: Type) -> None:
+        await self._begin(0, Monitor.create, dimensions, start, guesses, first_guess)
 
     async def load(self, snapshot: bytes) -> None:
         await self._begin(0, Monitor.load, snapshot)
@@ -63,13 +69,24 @@ class Detection:
     async def rebuild(self, dimensions: int, old: Reading, seen: range, values: Any, times: Any) -> None:
         await self._begin(len(values) * old.tick_cost, Monitor.rebuilt, dimensions, old, seen, values, times)
 
-    async def observe(
-        self, name: str, settings: MonitorSettings, values: Any, times: Any, ledger: Ledger
-    ) -> tuple[Findings, Ledger]:
+    @property
+    def for_rounds(self) -> Monitor | None:
+        """The monitor, if thousands like it can take a row each on the event loop."""
+        reading = self.reading
+        cheap = reading.tick_cost < _ROUND_TICK_SECONDS and self._is_quick(0)
+        return self._monitor if cheap and not reading.takes_labels and not reading.pending else None
+
+    async def reconfigure(self, settings: MonitorSettings) -> bool:
+        """False, with nothing changed, if what was learned does not hold under these settings."""
+        if taken := bool(await self._call(0, Monitor.reconfigure, settings)):
+            self._settings = settings
+        return taken
+
+    async def observe(self, name: str, values: Any, times: Any, ledger: Ledger) -> tuple[Findings, Ledger]:
         """The ledger comes back because a child works on a copy."""
-        self._settings, parts = settings, []
+        parts = []
         for cost, part in self._slices(len(values)):
-            findings, ledger = await self._call(cost, _observe, settings, name, values[part], times[part], ledger)
+            findings, ledger = await self._call(cost, _observe, name, values[part], times[part], ledger)
             parts.append(findings)
         return parts[0] if len(parts) == 1 else Findings.joined(parts), ledger
 
@@ -84,6 +101,10 @@ class Detection:
     async def use_curve(self, curve: Any) -> None:
         await self._call(0, _use_curve, curve)
 
+    def refresh(self) -> None:
+        """After a round has stepped the monitor."""
+        self.reading = self._monitor.reading
+
     def dump(self) -> bytes:
         return bytes(self._monitor if self.in_child else self._monitor.dump())
 
@@ -96,7 +117,7 @@ class Detection:
         self._runners.experience[self._kind] += count
 
     def _is_quick(self, cost: float) -> bool:
-        return cost < _INLINE_SECONDS and self._runners.experience[self._kind] >= _SEASONED
+        return self._runners.is_quick(self._settings, cost)
 
     async def _begin(self, cost: float, make: Callable[..., Monitor], *args: Any) -> None:
         args = (self._settings, *args)
@@ -105,7 +126,7 @@ class Detection:
             self.size = len(self._monitor)
             return
         self._monitor = make(*args) if self._is_quick(cost) else await self._in_thread(make, *args)
-        self.reading, self.size = self._monitor.reading, self._monitor.detector.nbytes
+        self.reading, self.size = self._monitor.reading, self._monitor.nbytes
 
     async def _call(self, cost: float, action: Action, *args: Any) -> Any:
         if self.in_child:
@@ -125,14 +146,12 @@ class Detection:
         return asyncio.get_running_loop().run_in_executor(self._runners.threads, function, *args)
 
 
-def _kind(options: dict[str, Any]) -> str:
-    return " ".join(str(options.get(name)) for name in ("method", "preprocess", "basis"))
+def _kind(settings: MonitorSettings) -> tuple[Any, ...]:
+    options = settings.detector
+    return options["method"], options.get("preprocess"), options.get("basis"), settings.type == "price"
 
 
-def _observe(
-    monitor: Monitor, settings: MonitorSettings, name: str, values: Any, times: Any, ledger: Ledger
-) -> tuple[Findings, Ledger]:
-    monitor.settings = settings
+def _observe(monitor: Monitor, name: str, values: Any, times: Any, ledger: Ledger) -> tuple[Findings, Ledger]:
     return monitor.observe(name, values, times, ledger), ledger
 
 

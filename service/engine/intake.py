@@ -2,6 +2,7 @@
 
 import asyncio
 from bisect import bisect_right
+from collections.abc import Sequence
 from typing import Any
 
 import msgspec
@@ -12,18 +13,18 @@ from service.common.problems import Problem
 from service.common.times import now
 from service.engine import journal, lifecycle, timers
 from service.engine.batch import Batch
+from service.engine.births import Birth, without_text
 from service.engine.commit import Commit, Reply
 from service.engine.context import Context
 from service.engine.examine import Examined, examine
-from service.engine.values import admit, as_input, width_of
+from service.engine.values import admit, as_input, checked, width_of
+from service.storage.streams.definition import StreamSettings
 from service.storage.streams.head import Damaged, Head, State
-from service.storage.streams.rows import Rows
-from service.storage.streams.series import Series
+from service.storage.streams.rows import Rows, columns
 
-_LARGE = 20_000  # values, from which checking and converting them would hold up other requests
+LARGE = 20_000  # values, from which checking and converting them would hold up other requests
 _LONGEST_BATCH_SECONDS = 120
 _MOST_NUMBERS = 10_000_000  # A null stands for a whole row, so the body's size does not bound them.
-_MOST_ALARMS = 10_000  # Redis serves no one else while it stores them.
 _MOST_PENDING_VALUES = 2_000_000
 _MOST_UNANNOUNCED_RANGES = 100
 
@@ -47,16 +48,15 @@ _decode_reply = msgspec.msgpack.Decoder(
 ).decode
 
 
-async def take_in(context: Context, batches: list[Batch], commit: Commit, known: dict[bytes, Reply]) -> list[Outcome]:
-    """`known` holds earlier replies by idempotency key. A stream with no observations takes only the first batch."""
+async def take_in(
+    context: Context, batches: Sequence[Batch], commit: Commit, known: dict[bytes, Reply], birth: Birth | None
+) -> list[Outcome]:
+    """`known` holds earlier replies by idempotency key. Batches that get no outcome have not been looked at."""
     stream = commit.stream
-    if (series := batches[0].series) and str in map(type, batches[0].values):
-        settings = stream.settings if stream.exists else (await context.rules.current()).settings_for(series)
-        if settings.detector["method"] != "categorical":
-            return [IngestResult(stream.name, 0, 0, 0, 0, "warming_up", [])]
-    if not stream.exists or not stream.head.next_index:
+    batches = [without_text(batch, (birth or stream).settings) for batch in batches]
+    if birth or not stream.head.next_index:
         batches = batches[:1]
-        await _fit_to_first(context, commit, batches[0])
+        await _fit_to_first(context, commit, batches[0], birth)
     head = stream.head
     start = head.next_index
     values: list[Any] = []
@@ -64,7 +64,6 @@ async def take_in(context: Context, batches: list[Batch], commit: Commit, known:
     outcomes: list[Outcome] = []
     applied: list[tuple[Batch, IngestResult]] = []
     first_uses: dict[bytes, tuple[bytes, IngestResult]] = {}
-    missing_count = late_count = 0
     for batch in batches:
         try:
             if batch.key and (first := first_uses.get(batch.key) or _recall(stream.name, known.get(batch.key))):
@@ -73,50 +72,62 @@ async def take_in(context: Context, batches: list[Batch], commit: Commit, known:
                 commit.changed |= context.settings.wait_replicas > 0
                 continue
             _check_cost(head, len(batch.values))
-            if len(batch.values) * head.dimensions < _LARGE:
-                kept, kept_times, missing = admit(batch, head, commit.now)
+            if len(batch.values) * head.dimensions < LARGE:
+                kept, kept_times, placing = admit(batch, head, commit.now)
             else:
-                kept, kept_times, missing = await asyncio.to_thread(admit, batch, head, commit.now)
+                kept, kept_times, placing = await asyncio.to_thread(admit, batch, head, commit.now)
         except Problem as problem:
-            if not stream.exists:
+            if birth:
                 raise
             outcomes.append(problem)
+            if problem.status == 503:
+                break
             continue
+        if late := len(batch.values) - len(kept):
+            _note_late(commit, batch, kept_times)
+            commit.changed |= context.settings.wait_replicas > 0
         if kept:
             values += kept
             times += kept_times
             head.next_index += len(kept)
-            head.last_time = kept_times[-1]
-        late = len(batch.values) - len(kept)
-        missing_count, late_count = missing_count + missing, late_count + late
-        result = IngestResult(stream.name, len(kept), missing, late, head.next_index, "watching", [])
+            placing.apply(head)
+        result = IngestResult(stream.name, len(kept), 0, late, head.next_index, "watching", [])
         outcomes.append(result)
         applied.append((batch, result))
         if batch.key:
             first_uses[batch.key] = batch.fingerprint(), result
 
-    warmup_remaining = head.reading.warmup_remaining
+    warmup_remaining, results = head.reading.warmup_remaining, [result for _, result in applied]
     findings = await _store(context, commit, start, times, values, applied) if values else None
-    _complete(head, [result for _, result in applied], warmup_remaining, findings)
+    _complete(head, results, warmup_remaining, findings)
     if first_uses:
         commit.replies = {key: _encode_reply(*use) for key, use in first_uses.items()}
         commit.changed = True
-    commit.counts = len(values), missing_count, late_count, len(findings.alarms) if findings else 0
+    missing, late = sum(result.missing for result in results), sum(result.late for result in results)
+    commit.counts = len(values), missing, late, len(findings.alarms) if findings else 0
     return outcomes
 
 
-async def _fit_to_first(context: Context, commit: Commit, batch: Batch) -> None:
+async def _fit_to_first(context: Context, commit: Commit, batch: Batch, birth: Birth | None) -> None:
     """The first values decide the dimensions, unless the settings do."""
     stream = commit.stream
-    if not stream.exists:
-        series = batch.series or Series(stream.name, {})
-        settings = (await context.rules.current()).settings_for(series)
-        settings.labels = series.labels | settings.labels
-        await lifecycle.create(context, commit, settings, settings.width or width_of(batch.values))
+    if birth:
+        await lifecycle.create(context, commit, birth, birth.settings.width or width_of(batch.values))
     elif stream.settings.width is None and (width := width_of(batch.values)) != stream.head.dimensions:
         stream.head.dimensions = width
         await lifecycle.restart(context, commit)
         admit(batch, stream.head, commit.now)  # A batch that is refused must not leave its shape behind.
+
+
+def _note_late(commit: Commit, batch: Batch, kept_times: list[int]) -> None:
+    """What a collector sends again is left out too, but is not lost."""
+    stream = commit.stream
+    head, lost = stream.head, len(batch.times) - len(kept_times)
+    if batch.repeats_are_late:
+        stored = columns(head, bytes(stream.tail or b"") + head.newest)[0].tolist()
+        lost = len(set(batch.times).difference(kept_times, stored, [head.last_time]))
+    if lost:
+        head.late_count, head.last_late, commit.changed = head.late_count + lost, commit.now, True
 
 
 def _check_cost(head: Head, count: int) -> None:
@@ -141,7 +152,9 @@ async def _store(
     stream = commit.stream
     head = stream.head
     assert stream.detection is not None
-    large = len(values) * head.dimensions >= _LARGE
+    # One time for all is how the server's clock stamps a batch.
+    stamps = np.full(len(times), times[0]) if times.count(times[0]) == len(times) else np.array(times)
+    large = len(values) * head.dimensions >= LARGE
     observations = await asyncio.to_thread(as_input, values, head) if large else as_input(values, head)
     if head.reading.takes_labels:
         head.last_value = values[-1]
@@ -152,21 +165,34 @@ async def _store(
         if head.reading.pending:
             await stream.detection.check(observations)
             unknown = np.full(len(times), np.nan)
-            rows = Rows(start, times, observations, unknown, unknown)
+            rows = Rows(start, stamps, observations, unknown, unknown)
             _note_unannounced(head, applied)
         else:
-            findings = await examine(context, commit, times, observations, lambda i: _holding(applied, i)[0].notify)
+            findings = await examine(context, commit, stamps, observations, lambda i: _holding(applied, i)[0].notify)
             rows = findings.rows
     except InputError:
-        # The detector may have seen the batch in parts; this names the position within the whole.
-        await stream.detection.check(observations)
+        # The detector may have seen the batch sorted, and in parts; this names the position within what was sent.
+        await stream.detection.check(as_input(checked(applied[0][0].values, head), head))
         raise
-    if findings and len(findings.alarms) > _MOST_ALARMS:
-        raise Problem(413, f"The batch raises more than {_MOST_ALARMS:,} alarms. Send it in parts.", "values")
     journal.append(commit, rows, context.settings.history_length)
+    read = _count_missing(stream.settings, observations, [result for _, result in applied])
     commit.now = now()  # The sender was not silent while it waited for a slow detector.
-    timers.note_arrival(commit, times)
+    timers.note_arrival(commit, times, read)
     return findings
+
+
+def _count_missing(settings: StreamSettings, observations: Any, results: list[IngestResult]) -> bool:
+    """Returns whether there is anything else."""
+    if isinstance(observations, list):
+        missing = np.array([[label is None] for label in observations])
+    else:
+        missing = settings.missing(observations)
+    if not missing.any():
+        return True
+    lacking, start = np.asarray(missing.any(axis=1)), 0
+    for result in results:
+        result.missing = int(lacking[start : (start := start + result.accepted)].sum())
+    return not missing.all()
 
 
 def _holding(applied: list[tuple[Batch, IngestResult]], index: int) -> tuple[Batch, IngestResult]:

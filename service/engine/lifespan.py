@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from detectors.online.registry import warm_up
+from detectors.monitor.monitor import warm_up
 from service.common import tasks
 from service.engine.context import Context
 from service.engine.queue import Streams

@@ -1,25 +1,36 @@
 """Keeps a stream's entry in the catalog, as part of a commit."""
 
+import secrets
+
 import msgspec
 
 from service.engine.commit import Commit
 from service.storage import keys
 from service.storage.streams.catalog import Entry
 
+_CHANGES_KEPT = 500  # A reader that is further behind reads the whole partition again.
+
 
 def write_entry(commit: Commit) -> None:
     stream = commit.stream
     head, settings = stream.head, stream.settings
-    alarm_time = head.ledger.last_notable_time if head.open_alarm else None
-    watched = settings.silent_after is not None
-    entry = Entry(head.state, settings.labels, alarm_time, head.muted_until, watched, head.planned_mute)
-    remove_entry(commit)
-    # Names hold no control characters, so members sort by name.
-    commit.add(
-        "ZADD", keys.catalog(stream.keys.partition), 0, b"%s\0%s" % (stream.name.encode(), msgspec.json.encode(entry))
+    entry = Entry(
+        head.state,
+        settings.labels,
+        head.open_alarm_time if head.open_alarm else None,
+        head.muted_until,
+        settings.silent_after is not None,
+        head.planned_mute,
+        head.ledger.incidents.severity,
     )
+    member = b"%s\0%s" % (stream.encoded_name, msgspec.json.encode(entry))
+    remove_entry(commit)
+    commit.add("ZADD", keys.catalog(stream.partition), 0, member)
+    commit.size += len(member)
 
 
 def remove_entry(commit: Commit) -> None:
-    name = commit.stream.name.encode()
-    commit.add("ZREMRANGEBYLEX", keys.catalog(commit.stream.keys.partition), b"[%s\0" % name, b"(%s\1" % name)
+    name, partition = commit.stream.encoded_name, commit.stream.partition
+    # Names hold no control characters, so members sort by name.
+    commit.add("ZREMRANGEBYLEX", keys.catalog(partition), b"[%s\0" % name, b"(%s\1" % name)
+    commit.add("XADD", keys.catalog_changes(partition), "MAXLEN", "~", _CHANGES_KEPT, "*", secrets.token_hex(4), name)

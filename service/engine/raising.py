@@ -41,14 +41,15 @@ def raise_alarm(commit: Commit, notice: Notice, change_time: int | None, notify:
         "acknowledged": False,
         "summary": notice.summary,
     }
-    commit.add("HSET", keys.alarms(partition), identifier, msgspec.json.encode(document))
+    commit.add("HSET", keys.alarms(partition), identifier, encoded := msgspec.json.encode(document))
+    commit.size += len(encoded)
     commit.add("ZADD", keys.alarm_ids(partition), 0, identifier)
     commit.add("ZADD", stream.keys.alarm_ids, 0, identifier)
     if notify:
         commit.announce("alarm.raised", document, notify=True, identifier=identifier)
     head.alarm_count += 1
-    if not alarm.routine:
-        head.open_alarm, head.open_alarm_number = identifier if notify else None, head.alarm_count
+    if notify and not alarm.routine:
+        head.open_alarm, head.open_alarm_time = identifier, time
     return document
 
 
@@ -63,14 +64,12 @@ def _regime(regime: Regime) -> dict[str, Any]:
 
 
 def trim_alarms(commit: Commit, last: str | None, keep: int) -> None:
-    """Notes the stream's last alarm, and drops all but the newest."""
-    own, partition = commit.stream.keys, commit.stream.keys.partition
-    head = commit.stream.head
-    if head.alarm_count - head.open_alarm_number >= keep:
-        head.open_alarm = None  # It goes now, and could never be acknowledged.
+    """Notes the stream's last alarm, and drops all but the newest and the one that waits to be acknowledged."""
+    own, partition = commit.stream.keys, commit.stream.partition
+    spared = commit.stream.head.open_alarm if keep else None
     if last:
         commit.add("HSET", own.state, "last_alarm", last)
-    commit.call("trim_alarms", (own.alarm_ids, keys.alarm_ids(partition), keys.alarms(partition)), (keep,))
+    commit.call("trim_alarms", (own.alarm_ids, keys.alarm_ids(partition), keys.alarms(partition)), (keep, spared or ""))
 
 
 def acknowledge(commit: Commit, document: dict[str, Any]) -> dict[str, Any]:

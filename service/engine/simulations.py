@@ -7,11 +7,14 @@ import logging
 from contextlib import suppress
 from typing import Any
 
+from detectors.monitor.pace import options_at
+from detectors.monitor.settings import MonitorSettings
 from detectors.online import state
 from detectors.online.registry import simulate_curve
 from service.common import tasks
 from service.common.children import Children
 from service.common.outages import UNAVAILABLE
+from service.engine.detection import Detection
 from service.storage import keys
 from service.storage.connection import Client
 
@@ -37,6 +40,12 @@ class Simulations:
         if self._running is None or self._running.done():
             self._running = asyncio.create_task(self._simulate_once(key, options, dimensions))
         return None
+
+    async def supply(self, detection: Detection, settings: MonitorSettings, dimensions: int) -> None:
+        """Gives a monitor the curve that it waits for, if that is ready."""
+        pending = detection.reading.pending
+        if pending and (curve := await self.curve(pending, options_at(settings.detector), dimensions)):
+            await detection.use_curve(curve)
 
     async def stop(self) -> None:
         if self._running:

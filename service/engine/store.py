@@ -1,32 +1,49 @@
-"""Reads a stream from Redis, and commits changes to it."""
+"""A round's calls to Redis: it reads streams, and commits changes to them."""
 
+import asyncio
 import itertools
 import math
 import secrets
+from collections import defaultdict
 from typing import Any, NamedTuple
 
-from detectors.errors import InputError, NewerState, StateError
+from redis.exceptions import BusyLoadingError, ResponseError
+
 from detectors.monitor.durations import seconds
-from detectors.monitor.monitor import Outdated
-from detectors.monitor.pace import options_at
-from service.common.problems import TooNew
+from service.common.problems import Problem, as_problem
 from service.engine.commit import Commit, Reply
 from service.engine.context import Context
-from service.engine.detection import Detection
-from service.engine.stream import ABSENT, Stream
-from service.storage.scripts import GroupedScript, PartFailed
-from service.storage.streams.head import FORMAT, Damaged, check_format, decode_head, encode_head
-from service.storage.streams.history import decode_settings, read_rows
+from service.engine.stream import Stream
+from service.engine.turn import Turn
+from service.storage import keys
+from service.storage.scripts import GroupedScript, PartFailed, Script
+from service.storage.streams.head import FORMAT, Damaged, check_format, encode_record
 from service.storage.streams.lua import lua
-from service.storage.streams.migrations import is_bare_detector
-from service.storage.streams.rows import decode_rows, extend_lineage
 
-ANY_VERSION = "*"
-_SHARED_FOR = 32  # commits in a row without another writer's, before a copy is trusted again
+TURN_SECONDS = 2.0
+_FETCH_BYTES = 4096  # counted for each stream that is read, when round trips are shared
+_MOST_IN_A_PART = 1000  # Lua takes only so many arguments.
+_NOTE_DAMAGE = Script("""
+if redis.call('TYPE', KEYS[1]).ok ~= 'hash' then return 1 end
+if redis.call('HGET', KEYS[1], 'damage') == ARGV[1] then return 0 end
+return 1 + redis.call('HSET', KEYS[1], 'damage', ARGV[1])
+""")
 
 
-class Diverged(Exception):
-    """The cached detector has seen observations that Redis no longer has, as after a failover or a restore."""
+class Unsure(Problem):
+    """A commit was sent and not confirmed."""
+
+    def __init__(self, error: Exception) -> None:
+        super().__init__(503, f"{as_problem(error).detail} The batch may have been stored.")
+        self.__cause__ = error
+
+
+class Overtaken(Exception):
+    """Another writer has changed the stream since it was read."""
+
+
+class Repeated(Exception):
+    """One of the commit's idempotency keys is known already."""
 
 
 class Found(NamedTuple):
@@ -36,7 +53,7 @@ class Found(NamedTuple):
     settings: bytes | None
     snapshot_id: bytes | None
     damage: bytes | None
-    queued: int  # 1 if this process now holds the stream's turn, and must commit or leave
+    claimed: int  # 1 if this process now holds the stream's turn, and must commit or leave
     snapshot: bytes | None
     chunks: list[Any]
     tail: bytes | None
@@ -45,144 +62,130 @@ class Found(NamedTuple):
 
 class Store:
     def __init__(self, context: Context) -> None:
-        redis, settings = context.redis, context.settings
-        self._redis, self._runners, self._simulations = redis, context.runners, context.simulations
+        self._redis, settings = context.redis, context.settings
         self._writer = secrets.token_hex(6)
         self._reply_limits = settings.idempotency_keys, math.ceil(seconds(settings.idempotency_ttl))
-        self._count = itertools.count()
-        self._read = GroupedScript(redis, lua("turns", "read"), "allow-oom")
-        self._commit = GroupedScript(redis, lua("turns", "commit"), wait=settings)
+        # Never the same twice, so a stream that was deleted and made again matches no old copy.
+        self._versions = map("{:016x}".format, itertools.count(secrets.randbits(63)))
+        self._read = GroupedScript(self._redis, lua("heads", "turns", "read"), "allow-oom")
+        commit = lua("heads", "turns", "steps", "commit")
+        self._commit = GroupedScript(self._redis, commit, wait=settings)
         # Deleting is how a full Redis gets room again.
-        self._delete = GroupedScript(redis, lua("turns", "commit"), "allow-oom", wait=settings)
+        self._delete = GroupedScript(self._redis, commit, "allow-oom", wait=settings)
+        self.node = self._commit.node
 
-    def new_version(self) -> str:
-        """Never the same twice, so a stream that was deleted and made again matches no old copy."""
-        return f"{self._writer}{next(self._count):x}"
-
-    async def fetch(
-        self, stream: Stream, with_detector: bool, reply_keys: list[bytes], insist: bool, turn_seconds: float
-    ) -> Found | bool:
-        """False if the stream does not exist; True if it is another writer's turn. `insist` claims a turn."""
-        plan: dict[str, Any] = {"writer": self._writer, "insist": insist, "turn_ms": round(turn_seconds * 1000)}
-        plan["format"] = FORMAT
-        if with_detector:
+    def fetch(self, turn: Turn) -> asyncio.Future[list[Any]]:
+        """`found` reads the answer."""
+        stream, own = turn.stream, turn.stream.keys
+        plan: dict[str, Any] = {"writer": self._writer, "format": FORMAT, "insist": turn.insists > 0}
+        plan["turn_ms"] = round(max(turn.insists, TURN_SECONDS) * 1000)
+        if turn.detects:
             plan |= {"position": stream.position, "snapshot_id": stream.snapshot_id}
-        keys = stream.keys
-        try:
-            outcome, *fields = await self._read.submit(
-                keys.partition, plan, (keys.state, keys.history, keys.tail, keys.replies), reply_keys, 16_384
-            )
-        except PartFailed as error:
-            raise Damaged(f"Redis cannot read it ({error})", "Delete the stream") from error
+        script_keys = keys.heads(own.partition), keys.turns(own.partition), own.state, own.history, own.tail
+        reply_keys = [batch.key for batch in turn.batches if batch.key]
+        script_keys += (own.replies,) if reply_keys else ()  # type: ignore[assignment]
+        return self._read.submit(own.partition, plan, script_keys, (stream.encoded_name, *reply_keys), _FETCH_BYTES)
+
+    @staticmethod
+    def found(answer: list[Any] | BaseException) -> Found | bool:
+        """False if the stream does not exist; True if it is another writer's turn."""
+        if isinstance(answer, PartFailed):
+            raise _failure(answer, "read")
+        if isinstance(answer, BaseException):
+            raise answer
+        outcome, *fields = answer
         if outcome == b"newer":
             check_format(fields[0])
         return Found(*fields) if outcome == b"found" else outcome == b"wait"
 
     async def leave(self, stream: Stream) -> None:
         """Gives up a turn without a commit."""
-        await self._read.submit(stream.keys.partition, {"writer": self._writer, "leave": True}, (stream.keys.state,))
+        script_keys = keys.heads(stream.partition), keys.turns(stream.partition)
+        await self._read.submit(stream.partition, {"writer": self._writer, "leave": True}, script_keys, (stream.name,))
 
-    async def restore(self, stream: Stream, found: Found | None, with_detector: bool) -> None:
-        """Brings the copy up to what was fetched."""
-        if found is None:
-            stream.forget()
-            stream.version = ABSENT
-            return
-        if not (found.version and found.version.isalnum()):
-            raise Damaged("its version cannot be read", "Delete the stream")
-        version = found.version.decode()
-        if version != stream.version:
-            if stream.version:
-                stream.shared = _SHARED_FOR
-            stream.head = decode_head(found.format, found.head)
-            stream.settings = decode_settings(found.settings)
-            stream.version = version
-        elif stream.shared:
-            stream.shared -= 1
-        snapshot_id = (found.snapshot_id or b"?").decode(errors="replace")
-        if snapshot_id != stream.snapshot_id:
-            stream.detection, stream.snapshot_id = None, ""
-        if with_detector:
+    async def commit(self, turns: list[Turn]) -> list[tuple[Turn, Exception]]:
+        """With one script for each partition. Returns the turns that were not confirmed."""
+        version = next(self._versions)
+        by_partition: dict[int, list[Turn]] = defaultdict(list)
+        for turn in turns:
+            by_partition[turn.stream.partition].append(turn)
+        parts = [
+            group[first : first + _MOST_IN_A_PART]
+            for group in by_partition.values()
+            for first in range(0, len(group), _MOST_IN_A_PART)
+        ]
+        failed: list[tuple[Turn, Exception]] = []
+        for part, answer in zip(parts, [self._submit(part, version) for part in parts], strict=True):
             try:
-                await self._replay(stream, found)
-                stream.snapshot_id = snapshot_id
-            except Outdated:
-                await self._rebuild(stream)
-            except NewerState as error:
-                raise TooNew("This stream's detector", "another revision") from error
-            except (StateError, InputError) as error:
-                raise Damaged(f"its detector cannot be loaded ({error})") from error
-            stream.damage_noted = found.damage is not None
+                _, *refusals = await answer
+            except Exception as error:
+                failed += zip(part, itertools.repeat(_unconfirmed(error)), strict=False)
+            else:
+                failed += ((part[n - 1], _refusal(why)) for n, why in zip(refusals[::2], refusals[1::2], strict=True))
+        return failed
 
-    async def _replay(self, stream: Stream, found: Found) -> None:
-        """Rebuilds the detector from the snapshot and the observations since. Their alarms were stored long ago."""
-        head = stream.head
-        rows = decode_rows(head, found.chunks, found.tail or b"")
-        cached = stream.detection is not None
-        start = stream.position if cached else head.snapshot_index
-        end = start if head.reading.pending else head.next_index
-        values = rows.between(start, end).values
-        if cached and (start > end or extend_lineage(stream.lineage, values) != head.lineage):
-            raise Diverged
-        if rows.start > start:
-            raise Damaged("observations since its last snapshot are lost or altered")
-        if stream.detection is None:
-            if is_bare_detector(found.snapshot or b""):
-                raise Outdated
-            stream.detection = Detection(self._runners, stream.settings)
-            await stream.detection.load(found.snapshot or b"")
-        if len(values):
-            await stream.detection.recall(values, rows.between(start, end).times)
-        stream.position, stream.lineage = end, head.lineage
+    async def delete(self, commit: Commit) -> None:
+        for _, error in await self.commit([Turn(commit.stream, (), (), commit=commit)]):
+            raise error
 
-    async def _rebuild(self, stream: Stream) -> None:
-        """A monitor of this revision learns the kept history. Its snapshot is due with the next commit."""
-        head = stream.head
-        seen = range(head.origin, head.snapshot_index if head.reading.pending else head.next_index)
-        stored = await read_rows(self._redis, stream.name, seen.start, None)
-        if stored is None or stored.head.lineage != head.lineage:
-            raise Diverged  # Another writer has been at work since the fetch.
-        past = stored.rows.between(seen.start, seen.stop)
-        stream.detection = detection = Detection(self._runners, stream.settings)
-        await detection.rebuild(head.dimensions, head.reading, seen, past.values, past.times)
-        if not head.reading.pending:  # Else the timer finds the new curve, and then examines what has waited.
-            options, pending = options_at(stream.settings.detector), detection.reading.pending
-            if pending and (curve := await self._simulations.curve(pending, options, head.dimensions)):
-                await detection.use_curve(curve)
-            head.reading = detection.reading
-        stream.position, stream.lineage, stream.snapshot_id = seen.stop, head.lineage, ""
+    async def note_damage(self, stream: Stream, damage: Damaged) -> bool:
+        """So that the stream's status shows it. Returns whether that is news."""
+        return bool(await _NOTE_DAMAGE.run(self._redis, [stream.keys.state], [damage.detail]))
 
-    async def commit(self, commit: Commit) -> bytes:
-        """b"done", b"conflict" if another writer came first, or b"repeat" if an idempotency key is known."""
-        stream = commit.stream
-        version = self.new_version()
-        if commit.replies:
-            pairs = itertools.chain.from_iterable(commit.replies.items())
-            commit.call("remember", (stream.keys.replies, stream.keys.reply_order), (*self._reply_limits, *pairs))
-        script, head = (self._delete, b"") if commit.deletes else (self._commit, encode_head(stream.head))
-        try:
-            (outcome,) = await script.submit(
-                stream.keys.partition,
-                (stream.version, version, self._writer, commit.steps, FORMAT),
-                (stream.keys.state, *commit.keys),
-                (head, *commit.args),
-                commit.size,
-            )
-        except PartFailed as error:
-            raise Damaged(f"Redis cannot write to it ({error})", "Delete the stream") from error
-        if outcome == b"done" and not commit.deletes:
+    def _submit(self, part: list[Turn], version: str) -> asyncio.Future[list[Any]]:
+        """The copies get the new version at once: one whose commit fails is forgotten."""
+        partition, encoded_version = part[0].stream.partition, version.encode()
+        script, announces, size = self._commit, False, 0
+        expected, details = [], []
+        script_keys: list[str] = [keys.heads(partition), keys.turns(partition)]
+        args: list[Any] = []
+        step_args: list[Any] = []
+        for turn in part:
+            stream, commit = turn.stream, turn.commit
+            record = encode_record(encoded_version, stream.head)
+            expected.append(stream.version)
             stream.version = version
-        else:
-            stream.forget()
-        if outcome == b"conflict":
-            stream.shared = _SHARED_FOR
-        return bytes(outcome)
+            if commit is not None and (commit.steps or commit.replies):
+                self._remember(commit)
+                script_keys.append(stream.keys.state)
+                details.append((len(expected), commit.steps, len(script_keys), 2 * len(part) + len(step_args)))
+                script_keys += commit.keys
+                step_args += commit.args
+                announces |= commit.announces
+                size += commit.size
+                if commit.deletes:
+                    script, record = self._delete, b""
+            args += stream.encoded_name, record
+        plan = self._writer, expected, details, *((keys.OUTBOX_CHANNEL, str(partition)) if announces else ())
+        return script.submit(partition, plan, script_keys, args + step_args, size + len(part) * len(record))
 
-    async def note_damage(self, stream: Stream, damage: Damaged) -> None:
-        """So that the stream's status shows it."""
-        await self._redis.eval(
-            "if redis.call('TYPE', KEYS[1]).ok == 'hash' then redis.call('HSET', KEYS[1], 'damage', ARGV[1]) end",
-            1,
-            stream.keys.state,
-            damage.detail,
-        )
+    def _remember(self, commit: Commit) -> None:
+        if commit.replies:
+            own, pairs = commit.stream.keys, itertools.chain.from_iterable(commit.replies.items())
+            commit.call("remember", (own.replies, own.reply_order), (*self._reply_limits, *pairs))
+            commit.size += sum(map(len, commit.replies.values()))
+
+
+def _refusal(why: bytes) -> Exception:
+    if why in (b"conflict", b"repeat"):
+        return Overtaken() if why == b"conflict" else Repeated()
+    if why.startswith(b"denied "):
+        return Problem(503, f"Redis does not allow this service's user the command {why[7:].decode()}.")
+    return Damaged(why.decode(errors="replace"), "Delete the stream")
+
+
+def _failure(error: PartFailed, action: str) -> Problem:
+    if "WRONGTYPE" in str(error):
+        return Damaged(f"Redis cannot {action} it ({error})", "Delete the stream")
+    return Problem(503, f"Redis cannot {action} the stream: {error}")
+
+
+def _unconfirmed(error: Exception) -> Exception:
+    """Nothing was stored if Redis said no, or could not be reached at all."""
+    if isinstance(error, PartFailed):
+        return _failure(error, "write to")
+    first: BaseException = error
+    while earlier := first.__cause__ or first.__context__:
+        first = earlier
+    refused = isinstance(error, ResponseError | BusyLoadingError)
+    return error if refused or isinstance(first, ConnectionRefusedError | FileNotFoundError) else Unsure(error)

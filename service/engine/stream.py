@@ -1,37 +1,61 @@
 """A process's copy of one stream. Redis holds the truth; `version` says which truth this is a copy of."""
 
+from collections import deque
+from typing import Any
+
+from detectors.monitor.monitor import Monitor
 from service.engine.detection import Detection
 from service.storage.keys import StreamKeys
 from service.storage.streams.definition import StreamSettings
 from service.storage.streams.head import Head
+from service.storage.streams.series import title
 
 ABSENT = ""  # the version of a stream that does not exist
+ANY_VERSION = "*"
+NO_SNAPSHOT = "none:"  # starts the snapshot's id of a young stream, whose monitor is made from its settings and rows
+_MOST_HISTORY_VALUES = 2_000_000
 
 
 class Stream:
     __slots__ = (
+        "away",
+        "cached_bytes",
         "damage_noted",
         "detection",
+        "encoded_name",
         "head",
+        "kept",
         "keys",
         "lineage",
+        "monitor",
         "name",
+        "old_format",
+        "partition",
         "position",
+        "ready",
+        "replayed",
         "settings",
         "shared",
         "snapshot_id",
+        "tail",
+        "timer_holds_until",
         "version",
+        "waiting",
     )
 
     head: Head
     settings: StreamSettings
 
     def __init__(self, name: str) -> None:
-        self.name = name
+        self.name, self.encoded_name = name, name.encode()
         self.keys = StreamKeys(name)
+        self.partition = self.keys.partition
+        self.waiting: deque[Any] | tuple[()] | None = None  # the turns after the present one; None while it is idle
+        self.cached_bytes = 0
+        self.away: int | None = None  # how long it had sent nothing when it was read from Redis
         # While positive, another process has written lately, so the copy is brought up to date before each use.
         self.shared = 0
-        self.damage_noted = False
+        self.damage_noted = self.old_format = False
         self.forget()
 
     def forget(self) -> None:
@@ -41,15 +65,33 @@ class Stream:
         self.position = 0  # the index of the next observation that `detection` has not seen
         self.lineage = 0  # the head's, when `detection` was at that position
         self.snapshot_id = ""  # the snapshot that `detection` continues
+        self.replayed = 0  # rows that it took to load `detection`
+        self.outdate()
+
+    def outdate(self) -> None:
+        self.ready = False  # whether `detection` and `tail` are as of this version
+        self.tail: bytearray | None = None
+        self.monitor: Monitor | None = None  # if a row needs nothing but the lane
+        self.timer_holds_until = 0.0
+
+    def open_lane(self, default_history: int) -> None:
+        head, detection = self.head, self.detection
+        plain = self.ready and self.snapshot_id and head.dimensions == 1 and head.next_index and not self.old_format
+        self.monitor = detection.for_rounds if detection and plain else None
+        self.kept = self.history_length(default_history)
 
     @property
     def exists(self) -> bool:
         return bool(self.version)
 
     @property
-    def ready(self) -> bool:
-        """Whether, as far as this process knows, the detector can take the next observation."""
-        if not self.version or self.detection is None:
-            return False
+    def title(self) -> str:
+        return title(self.name, self.settings.labels)
+
+    def history_length(self, default: int) -> int:
+        return min(self.settings.history or default, _MOST_HISTORY_VALUES // self.head.dimensions)
+
+    def listed(self) -> tuple[Any, ...]:
+        """The part of its entry in the catalog that comes from its head."""
         head = self.head
-        return self.lineage == head.lineage and (self.position == head.next_index or head.reading.pending is not None)
+        return head.state, head.open_alarm, head.muted_until, head.planned_mute, head.ledger.incidents.severity

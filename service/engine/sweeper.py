@@ -42,7 +42,7 @@ async def sweep(streams: Streams) -> NoReturn:
             failure = None
             for partition, reply in enumerate(replies):
                 if isinstance(reply, Exception):
-                    streams.context.listening_since[partition], failure = times.now(), reply
+                    streams.context.note_outage(partition, failure := reply)
             if healthy != (failure is None):
                 healthy = failure is None
                 log.warning("Redis is back" if healthy else f"Redis is not available: {failure}")

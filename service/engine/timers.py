@@ -1,42 +1,48 @@
 """What happens to a stream as time passes: it falls silent, it expires, or its threshold becomes ready."""
 
+import math
 from typing import Any
 
 from detectors.monitor.durations import microseconds, spoken
 from detectors.monitor.pace import options_at
 from service.common.times import SECOND, optional_time
-from service.engine import journal, lifecycle
+from service.engine import lifecycle
 from service.engine.commit import Commit
 from service.engine.context import Context
-from service.engine.examine import examine
+from service.engine.examine import examine_waiting
 from service.engine.stream import Stream
 from service.storage import keys
 from service.storage.streams.head import Head
-from service.storage.streams.history import read_rows
 
 _GAPS_TO_SILENCE = 10
 _GAPS_TO_FADE = 20
 _LEAST_SILENCE = 300 * SECOND
 _GRACE_AFTER_OUTAGE = 60 * SECOND
+_TIMER_MOVED_AT, _TIMER_DUE_AT = 0.6, 0.2  # shares of the wait that are left
 _PENDING_POLL = SECOND // 2
 
 
-def note_arrival(commit: Commit, times: Any) -> None:
-    stream = commit.stream
-    head = stream.head
-    if head.silent:
-        quiet_since = head.last_seen or head.created
-        summary = f"{stream.name} is sending again after {spoken((commit.now - quiet_since) / SECOND)} of silence"
-        _announce(commit, "stream.resumed", summary)
+def note_arrival(commit: Commit, times: Any, read: bool) -> None:
+    """`read` says that some value was not missing. A sensor that only reports failures is as good as silent."""
+    head = commit.stream.head
+    if head.silent and read:
+        length = spoken((commit.now - (head.last_read or head.created)) / SECOND)
+        _announce(commit, "stream.resumed", f"is sending again after {length} of silence")
         head.silent = False
     if head.last_seen is None:
-        head.usual_gap = (times[-1] - times[0]) / len(times)
-    else:
-        # The longest recent gap, so that a sender that works in bursts is not silent between them. It fades with time,
-        # and one outage raises it only so far.
-        gap = commit.now - head.last_seen
-        head.usual_gap = float(max(min(gap, _usual_silence(head)), head.usual_gap - gap / _GAPS_TO_FADE))
-    head.last_seen = commit.now
+        head.usual_gap, head.last_seen = max(times[-1] - times[0], 0) / len(times), commit.now
+    note_gap(head, commit.now)
+    if read:
+        head.last_read = commit.now
+
+
+def note_gap(head: Head, now: int) -> None:
+    """Keeps the longest recent gap, so that a sender that works in bursts is not silent between them."""
+    gap, usual = now - (head.last_seen or now), head.usual_gap
+    # It fades with time, and one outage raises it only so far.
+    faded = usual - gap / _GAPS_TO_FADE
+    head.usual_gap = faded if gap < faded else float(gap if gap < _LEAST_SILENCE else min(gap, _usual_silence(head)))
+    head.last_seen = now
 
 
 def schedule(context: Context, commit: Commit) -> None:
@@ -49,15 +55,16 @@ def schedule(context: Context, commit: Commit) -> None:
     if head.reading.pending:
         due = commit.now + _PENDING_POLL
     if due is None:
+        stream.timer_holds_until = math.inf
         return
-    # A timer that rings early is only set again, so a busy stream moves its own just before it would ring.
-    if (
-        head.timer is None
-        or due < head.timer
-        or (head.timer - commit.now < (due - commit.now) // 2 and not head.reading.pending)
-    ):
+    # A timer that rings early is only set again, so a busy stream moves its own before it would ring: when it can do
+    # so along with other steps, or else at the last moment.
+    wait = due - commit.now
+    spent = head.timer is not None and head.timer - commit.now < wait * _TIMER_MOVED_AT and not head.reading.pending
+    if head.timer is None or due < head.timer or spent:
         head.timer = due
-        commit.add("ZADD", keys.timers(stream.keys.partition), due, stream.name)
+        commit.add("ZADD", keys.timers(stream.partition), due, stream.name)
+    stream.timer_holds_until = head.timer - wait * _TIMER_DUE_AT
 
 
 async def ring(context: Context, commit: Commit) -> None:
@@ -69,8 +76,10 @@ async def ring(context: Context, commit: Commit) -> None:
         return lifecycle.delete(commit)
     if (silence := _silence_deadline(context, stream)) is not None and silence <= commit.now:
         stream.head.silent = True
-        length = spoken((commit.now - (stream.head.last_seen or stream.head.created)) / SECOND)
-        _announce(commit, "stream.silent", f"{stream.name} has sent nothing for {length}")
+        head = stream.head
+        length = spoken((commit.now - (head.last_read or head.created)) / SECOND)
+        sent = "nothing" if head.last_seen == head.last_read else "only missing values"
+        _announce(commit, "stream.silent", f"has sent {sent} for {length}")
 
 
 async def ready_curve(context: Context, stream: Stream) -> Any:
@@ -89,23 +98,12 @@ async def catch_up(context: Context, commit: Commit) -> None:
     assert detection is not None
     await detection.use_curve(curve)
     head.reading = detection.reading
-    unannounced, head.unannounced = head.unannounced, []
-    stream.snapshot_id = ""
-    stored = await read_rows(context.redis, stream.name, stream.position, head.next_index + 1)
-    # If the rows are not these, another writer has been at work, and this commit will be refused.
-    if stored and len(waiting := stored.rows.between(stream.position, head.next_index)):
-        findings = await examine(
-            context, commit, waiting.times, waiting.values, lambda i: not any(a <= i < b for a, b in unannounced)
-        )
-        journal.drop_tail(commit)
-        journal.append(commit, findings.rows, context.settings.history_length)
-        commit.counts = 0, 0, 0, len(findings.alarms)
-    else:
-        journal.snapshot(commit, detection)
+    await examine_waiting(context, commit)
 
 
-def _announce(commit: Commit, kind: str, summary: str) -> None:
+def _announce(commit: Commit, kind: str, news: str) -> None:
     stream = commit.stream
+    summary = f"{stream.title} {news}"
     data = {"stream": stream.name, "last_seen": optional_time(stream.head.last_seen), "summary": summary}
     commit.announce(kind, data, notify=stream.settings.silent_after is not None)
 
@@ -115,7 +113,7 @@ def _silence_deadline(context: Context, stream: Stream) -> int | None:
     if head.silent or after == "never" or (after is None and head.last_seen is None):
         return None
     length = _usual_silence(head) if after is None else microseconds(after)
-    return _deadline(context, stream, length)
+    return _deadline(context, stream, head.last_read, length)
 
 
 def _usual_silence(head: Head) -> int:
@@ -124,10 +122,12 @@ def _usual_silence(head: Head) -> int:
 
 def _expiry_deadline(context: Context, stream: Stream) -> int | None:
     after = stream.settings.expire_after or context.settings.expire_after
-    return None if after is None or after == "never" else _deadline(context, stream, microseconds(after))
+    if after is None or after == "never":
+        return None
+    return _deadline(context, stream, stream.head.last_seen, microseconds(after))
 
 
-def _deadline(context: Context, stream: Stream, length: int) -> int:
+def _deadline(context: Context, stream: Stream, since: int | None, length: int) -> int:
     """When the stream will have been quiet for so long, and its sender has had time to notice that we are back."""
-    quiet_since = stream.head.last_seen or stream.head.created
+    quiet_since = since or stream.head.created
     return max(quiet_since + length, context.listening_since[stream.keys.partition] + min(length, _GRACE_AFTER_OUTAGE))

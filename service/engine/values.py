@@ -13,6 +13,7 @@ import numpy as np
 from service.common.problems import Problem
 from service.common.times import DAY, EARLIEST, format_time
 from service.engine.batch import Batch
+from service.engine.order import Placing, place, place_untimed
 from service.storage.streams.head import Head
 
 MAX_DIMENSIONS = 64
@@ -32,39 +33,33 @@ def width_of(values: list[Any]) -> int:
     return width
 
 
-def admit(batch: Batch, head: Head, now: int) -> tuple[list[Any], list[int], int]:
-    """The values that are not late, their times, and how many of them have something missing."""
-    values, missing = checked(batch.values, head)
-    latest = EARLIEST - 1 if head.last_time is None else head.last_time
+def admit(batch: Batch, head: Head, now: int) -> tuple[list[Any], list[int], Placing]:
+    """The values that are not late, in order of time, and their times."""
+    values = checked(batch.values, head)
     if batch.times is None or not values:
-        return values, [now if now > latest else latest] * len(values), missing
+        placing = place_untimed(head, now)
+        return values, [placing.last_time or 0] * len(values), placing
 
     times = batch.times
     if (furthest := max(times)) > now + DAY:
-        cause = "is more than a day ahead, and would make everything after it late"
-        raise _refusal(f"timestamps[{times.index(furthest)}]", f"{cause}. The server's time is {format_time(now)}")
+        cause = f"is more than a day ahead. The server's time is {format_time(now)}"
+        raise _refusal(f"timestamps[{times.index(furthest)}]", cause)
     if (oldest := min(times)) < EARLIEST:
         raise _refusal(f"timestamps[{times.index(oldest)}]", "is before the year 1")
-    if times[0] >= latest and not batch.repeats_are_late and times == sorted(times):
-        return values, times, missing
-    step, in_order = int(batch.repeats_are_late), []
-    for time in times:
-        in_order.append(fits := time >= latest + step)
-        if fits:
-            latest = time
-    if all(in_order):
-        return values, times, missing
-    values, missing = checked(list(compress(values, in_order)), head)
-    return values, list(compress(times, in_order)), missing
+    if times != (ordered := sorted(times)):
+        values = [values[position] for position in sorted(range(len(times)), key=times.__getitem__)]
+    taken, placing = place(head, ordered, now, batch.repeats_are_late)
+    if taken is None:
+        return values, ordered, placing
+    return list(compress(values, taken)), list(compress(ordered, taken)), placing
 
 
-def checked(values: list[Any], head: Head) -> tuple[list[Any], int]:
+def checked(values: list[Any], head: Head) -> list[Any]:
     if head.reading.takes_labels:
-        labels = [_label(value, position) for position, value in enumerate(values)]
-        return labels, labels.count(None)
+        return [_label(value, position) for position, value in enumerate(values)]
     width = head.dimensions
     if width == 1 and _plain(values):
-        return values, 0
+        return values
     kinds = set(map(type, values))
     if width > 1 or list in kinds:
         rows = [_row(value, position, width) for position, value in enumerate(values)]
@@ -75,10 +70,9 @@ def checked(values: list[Any], head: Head) -> tuple[list[Any], int]:
     if kinds <= _NUMBERS:
         try:
             if NoneType not in kinds and math.isfinite(sum(numbers, 0.0)):
-                return values, 0
-            array = np.array(numbers, dtype=np.float64)
-            if not np.isinf(array).any():
-                return values, int(np.isnan(array).reshape(-1, width).any(axis=1).sum())
+                return values
+            if not np.isinf(np.array(numbers, dtype=np.float64)).any():
+                return values
         except OverflowError:
             pass
     position, cause = next((position, cause) for position, value in enumerate(numbers) if (cause := _fault(value)))

@@ -13,6 +13,7 @@ from service.common.responses import json_response
 from service.engine.batch import MOST_STREAMS, Batch, key_digest
 from service.engine.intake import IngestResult, Outcome
 from service.engine.queue import Streams
+from service.engine.store import Unsure
 from service.ingest.json_batch import parse_batch, parse_json
 from service.ingest.models import BATCH_SCHEMA, MANY_SCHEMA, Ingested, IngestedMany, body_of
 from service.storage import keys
@@ -78,7 +79,8 @@ async def send_many(request: Request, key: IdempotencyKey = None) -> Response:
 
     problems = {name: outcome for name, outcome in outcomes.items() if isinstance(outcome, Problem)}
     unavailable = next((problem for problem in problems.values() if problem.status == 503), None)
-    if unavailable and (key is not None or len(problems) == len(outcomes)):
+    untouched = len(problems) == len(outcomes) and not any(isinstance(problem, Unsure) for problem in problems.values())
+    if unavailable and (key is not None or untouched):
         raise unavailable
     results = outcomes | {name: problem.document() for name, problem in problems.items()}
     return json_response({"streams": results, "failed": len(problems)})

@@ -107,7 +107,7 @@ def _add_series(message: Any, samples: Samples) -> None:
             return samples.refuse("a series has no __name__")
         metric = escape_name(labels.pop("__name__"))
         _known.make_room(len(spelled))
-        _known[spelled] = series = LabelSet(labels).series(metric)
+        _known[spelled] = series = LabelSet(labels).series(metric, "counter" if metric.endswith("_total") else None)
     for sample in map(_Sample.FromString, message.f2):
         time = sample.f2 * 1000
         if sample.f1 == _STALE:

@@ -111,8 +111,9 @@ class Samples:
         return Problem(413, f"The request holds more than {limit}. Send it in parts.", "body")
 
 
-async def store(streams: Streams, samples: Samples) -> None:
-    """Raises a 503 if the sender should keep the samples and send them again. Other refusals join their faults."""
+async def store(streams: Streams, samples: Samples) -> list[str]:
+    """Raises a 503 if the sender should send the samples again. Returns the streams that refuse them for good."""
+    refused = []
     if samples.types:
         await streams.context.metric_types.note(samples.types)
     for name, outcome in (await streams.ingest_many(samples.batches())).items():
@@ -123,3 +124,5 @@ async def store(streams: Streams, samples: Samples) -> None:
         if isinstance(outcome, Damaged):
             raise Problem(503, f"{name}: {outcome.detail}", headers={"Retry-After": "10"})
         samples.refuse(f"{name}: {outcome.detail.rstrip('.')}")
+        refused.append(name)
+    return refused

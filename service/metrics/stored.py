@@ -9,12 +9,11 @@ from prometheus_client import Metric
 from prometheus_client.core import GaugeMetricFamily
 
 from service.common.outages import UNAVAILABLE
-from service.common.patterns import matches
 from service.common.problems import Problem
 from service.settings.metrics import MOST_STREAMS
 from service.storage.connection import Client
 from service.storage.keys import PARTITIONS, catalog, outbox
-from service.storage.streams.catalog import entries
+from service.streams.selection import Selection, select
 from service.webhooks.dispatcher import Dispatcher
 
 _PATIENCE_SECONDS = 3  # Well within Prometheus's time-out: a scrape matters most while Redis is away.
@@ -50,9 +49,8 @@ async def _partitions(redis: Client) -> list[Metric]:
 
 
 async def _each_stream(app: FastAPI, pattern: str) -> list[Metric]:
-    names: list[str] = []
-    async for found in entries(app.state.redis, pattern.partition("*")[0]):
-        names = sorted([*names, *(name for name, _ in found if matches(pattern, name))])[:MOST_STREAMS]
+    await (index := app.state.statuses.index).refresh()
+    names = select(index, Selection(match=pattern), "name", None, MOST_STREAMS)["items"]
     statuses = await asyncio.gather(*(app.state.statuses.status(name) for name in names))
     metrics: list[Metric] = []
     for name, (meaning, read) in _STREAM_GAUGES.items():
@@ -71,9 +69,11 @@ async def _webhooks(dispatcher: Dispatcher) -> list[Metric]:
     enabled = gauge("enabled", "0 if the webhook is disabled.")
     pending = gauge("pending_deliveries", "Deliveries that wait or are being retried.")
     failing = gauge("failing", "1 if the webhook's last attempt failed.")
+    dropped = gauge("dropped_deliveries", "Deliveries that never arrived, and that a limit removed from the log.")
     for subscription in await dispatcher.subscriptions.all():
         health = await dispatcher.queue(subscription.id).health()
         enabled.add_metric([subscription.id], subscription.enabled)
         pending.add_metric([subscription.id], health.pending)
         failing.add_metric([subscription.id], health.last_error is not None)
-    return [enabled, pending, failing]
+        dropped.add_metric([subscription.id], health.dropped)
+    return [enabled, pending, failing, dropped]

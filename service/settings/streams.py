@@ -22,5 +22,10 @@ class StreamsSettings(BaseModel):
     expire_after: Duration | None = Field(
         None, description="Delete a stream that got nothing for this long, unless it sets its own `expire_after`."
     )
-    cache_bytes: int = Field(2**30, ge=0, description="Memory that one process may spend on keeping detectors ready.")
+    cache_bytes: int | None = Field(
+        None,
+        ge=0,
+        description="Memory that one process may spend on keeping detectors ready. By default the workers share a "
+        "third of the machine's or the container's.",
+    )
     detector_processes: int = Field(1, ge=1, description="Child processes, for each worker, that run `neural` streams.")

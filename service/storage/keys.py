@@ -32,6 +32,21 @@ def catalog(partition: int) -> str:
     return in_partition(partition, "catalog")
 
 
+def catalog_changes(partition: int) -> str:
+    """A Redis stream of the names whose entries changed last."""
+    return in_partition(partition, "catalog-changes")
+
+
+def heads(partition: int) -> str:
+    """A hash from each stream's name to its version and head."""
+    return in_partition(partition, "heads")
+
+
+def turns(partition: int) -> str:
+    """A hash from a stream's name to the writers that wait for it."""
+    return in_partition(partition, "turns")
+
+
 def timers(partition: int) -> str:
     """A sorted set of stream names, scored by when each next needs a look."""
     return in_partition(partition, "timers")
@@ -65,8 +80,8 @@ class StreamKeys:
     def __init__(self, name: str) -> None:
         self._name = name
         self.partition = partition_of(name)
-        self.state = self._key("stream")  # a hash: format, version, head, settings, snapshot
-        self.tail = self._key("tail")  # a string: the newest observations, until they fill a chunk
+        self.state = self._key("stream")  # a hash: format, settings, snapshot
+        self.tail = self._key("tail")  # a string: newer observations, until they fill a chunk
 
     def _key(self, kind: str) -> str:
         return in_partition(self.partition, f"{kind}:{self._name}")

@@ -115,8 +115,12 @@ class GroupedScript:
     def submit(
         self, partition: int, plan: Any, keys: Sequence[Any], args: Sequence[Any] = (), size: int = 0
     ) -> asyncio.Future[list[Any]]:
+        return self._queues[self.node(partition)].submit(_Part(partition, plan, keys, args), size)
+
+    def node(self, partition: int) -> str | None:
+        """The name of the Cluster's node that holds it."""
         node = _node_of(self._redis, names.outbox(partition)) if self._clustered else None
-        return self._queues[node and node.name].submit(_Part(partition, plan, keys, args), size)
+        return node.name if node else None
 
     async def _flush(self, parts: list[_Part]) -> list[Any]:
         groups: dict[int, list[int]] = defaultdict(list)

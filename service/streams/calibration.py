@@ -100,7 +100,7 @@ router = APIRouter(tags=["Streams"], lifespan=_lifespan)
 async def calibrate_stream(request: Request, name: StreamName, sample: CalibrationSample) -> Response:
     """Finds the threshold at which data like the sample has the wanted run length, and gives it to the stream.
 
-    This takes up to about 20 seconds. Detection then restarts, as after any change of the detector.
+    This takes up to about 20 seconds. The detector keeps what it has learned.
     """
     streams: Streams = request.app.state.streams
     own_history = sample.values is None
@@ -112,7 +112,7 @@ async def calibrate_stream(request: Request, name: StreamName, sample: Calibrati
     if (given := sample.values) is not None:
         if not head.next_index and settings.width is None:
             head.dimensions = width_of(given)
-        values = await asyncio.to_thread(lambda: as_input(checked(given, head)[0], head))
+        values = await asyncio.to_thread(lambda: as_input(checked(given, head), head))
 
     options = options_at(settings.detector, head.reading.arl, head.reading.period)
     if sample.arl:
@@ -132,5 +132,5 @@ async def calibrate_stream(request: Request, name: StreamName, sample: Calibrati
             raise Problem(409, "The stream's detector was changed meanwhile. Calibrate again.")
         await lifecycle.configure(streams.context, commit, calibrated)
 
-    await streams.change(name, apply)
+    await streams.change(name, apply, detects=True)
     return json_response({"calibration": asdict(found), "stream": await request.app.state.statuses.status(name)})

@@ -1,31 +1,71 @@
 """A stream's history, thinned for a chart so that spikes and the statistic's peaks survive."""
 
 from collections import Counter
+from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from service.common.times import format_time
+from detectors.monitor.watched import UNITS, watched
+from service.common.times import EARLIEST, format_time
 from service.storage.streams.head import Head
+from service.storage.streams.history import Stored, decode_settings
 from service.storage.streams.rows import Rows
+from service.streams.usual import usual_range
 
 _FEWEST_BUCKETS = 50
 
 
-def between_times(rows: Rows, since: int | None, until: int | None) -> Rows:
-    start = 0 if since is None else int(np.searchsorted(rows.times, since))
-    end = len(rows) if until is None else int(np.searchsorted(rows.times, until, side="right"))
-    return rows.between(rows.start + start, rows.start + end)
+class View(NamedTuple):
+    start: int
+    since: int | None
+    until: int | None
+    points: int
+    watched: bool
+    usual: bool
+
+
+def history_chart(name: str, stored: Stored, view: View) -> dict[str, Any]:
+    head, rows, kind = stored.head, stored.rows, stored.head.reading.type
+    numeric, unit = not isinstance(rows.values, list), None
+    if view.watched and numeric:
+        values = watched(decode_settings(stored.settings), kind, rows.values, rows.times)
+        if values is not None:
+            rows, unit = replace(rows, values=values), UNITS[kind]
+    # After a stamp from the future, times are not in order.
+    wanted = np.arange(len(rows)) >= min(view.start - rows.start, len(rows))
+    wanted &= (rows.times >= (EARLIEST if view.since is None else view.since)) & (
+        view.until is None or rows.times <= view.until
+    )
+    positions = np.flatnonzero(wanted)
+    if len(positions) > view.points:
+        positions = positions[_telling_rows(_at(rows, positions), view.points)]
+    count = int(wanted.sum())
+    document = _document(name, head, rows, positions, count) | {"type": kind, "unit": unit}
+    if view.usual and numeric and kind != "angle" and (view.watched or kind == "gauge"):
+        band = usual_range(rows.values, head.reading.period, positions)
+        document["usual_low"], document["usual_high"] = (_listed(edge, head) for edge in band)
+    return document
 
 
 def chart(name: str, head: Head, rows: Rows, points: int) -> dict[str, Any]:
     kept = np.arange(len(rows)) if len(rows) <= points else _telling_rows(rows, points)
-    if isinstance(rows.values, list):
-        values = [rows.values[position] for position in kept]
-    else:
-        values = (rows.values[kept, 0] if head.dimensions == 1 else rows.values[kept]).tolist()
-    thresholds = rows.thresholds[kept].tolist()
+    return _document(name, head, rows, kept, len(rows))
+
+
+def _at(rows: Rows, positions: np.ndarray) -> Rows:
+    values = [rows.values[p] for p in positions] if isinstance(rows.values, list) else rows.values[positions]
+    return Rows(0, rows.times[positions], values, rows.statistics[positions], rows.thresholds[positions])
+
+
+def _listed(values: Any, head: Head) -> Any:
+    return values if isinstance(values, list) else (values[:, 0] if head.dimensions == 1 else values).tolist()
+
+
+def _document(name: str, head: Head, whole: Rows, kept: np.ndarray, count: int) -> dict[str, Any]:
+    rows = _at(whole, kept)
+    thresholds = rows.thresholds.tolist()
     # Thresholds are stored in single precision, whose last digits are noise.
     rounded = {threshold: float(f"{threshold:.7g}") for threshold in set(thresholds) if threshold == threshold}
     return {
@@ -33,12 +73,12 @@ def chart(name: str, head: Head, rows: Rows, points: int) -> dict[str, Any]:
         "dimensions": head.dimensions,
         "first_index": head.first_index,
         "next_index": head.next_index,
-        "count": len(rows),
-        "thinned": len(kept) < len(rows),
-        "indices": (rows.start + kept).tolist(),
-        "times": [format_time(time) for time in rows.times[kept].tolist()],
-        "values": values,
-        "statistics": rows.statistics[kept].tolist(),
+        "count": count,
+        "thinned": len(kept) < count,
+        "indices": (whole.start + kept).tolist(),
+        "times": [format_time(time) for time in rows.times.tolist()],
+        "values": _listed(rows.values, head),
+        "statistics": rows.statistics.tolist(),
         "thresholds": [rounded.get(threshold) for threshold in thresholds],
     }
 

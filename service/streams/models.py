@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt, StrictStr
 
 from detectors.monitor.durations import Duration, microseconds
+from detectors.monitor.types import Type
 from detectors.online.alarm import Severity
 from service.alarms.models import ALARM_EXAMPLE, Alarm
 from service.common.problems import Problem
@@ -45,10 +46,13 @@ STATUS_EXAMPLE: dict[str, Any] = {
     "incident_severity": "warning",
     "alarm_count": 1,
     "suppressed_count": 0,
+    "late_count": 0,
+    "last_late": None,
     "muted_until": None,
     "mute_planned": None,
     "problem": None,
     "detector": {"method": "auto", "arl": 100_000},
+    "type": "gauge",
     "dimensions": 1,
     "labels": {"site": "north"},
 }
@@ -85,21 +89,25 @@ class StreamStatus(StreamSettings):
     incident_severity: Severity | None
     alarm_count: int
     suppressed_count: int = Field(description="Alarms left out by `direction`, `min_change` or `cooldown`.")
+    late_count: int = Field(description="Observations left out as older than the stream's latest.")
+    last_late: datetime | None = Field(description="When the last of them arrived.")
     muted_until: datetime | None
     mute_planned: Span | None = Field(description="A mute that has yet to start.")
     problem: str | None = Field(description="Why the stream cannot take observations, if its state is damaged.")
     sparkline: list[float | str | None] | None = Field(
         None, description="The newest labels or values (of dimension 0), if asked."
     )
+    sparkline_watched: list[float | None] | None = Field(None, description="For a counter, their rates.")
 
 
 class StreamCounts(BaseModel):
-    """The streams that match `prefix`, `search` and `label`, whatever their state."""
+    """The streams that match `prefix`, `match`, `search` and `label`, whatever their state."""
 
     warming_up: int
     watching: int
     silent: int
     alarming: int
+    incident: int
 
 
 class StreamPage(BaseModel):
@@ -108,7 +116,7 @@ class StreamPage(BaseModel):
             "items": [STATUS_EXAMPLE],
             "next": None,
             "total": 1,
-            "counts": {"warming_up": 0, "watching": 1, "silent": 0, "alarming": 1},
+            "counts": {"warming_up": 0, "watching": 1, "silent": 0, "alarming": 1, "incident": 1},
         }
     )
 
@@ -124,6 +132,8 @@ class StreamHistory(BaseModel):
     model_config = with_example(
         {
             "stream": "pump-7",
+            "type": "gauge",
+            "unit": None,
             "dimensions": 1,
             "first_index": 0,
             "next_index": 400,
@@ -138,6 +148,8 @@ class StreamHistory(BaseModel):
     )
 
     stream: str
+    type: Type
+    unit: str | None = Field(description="Of `values`, if they are not as they were sent.")
     dimensions: int
     first_index: int = Field(description="Of the oldest observation that is kept.")
     next_index: int
@@ -146,8 +158,10 @@ class StreamHistory(BaseModel):
     indices: list[int]
     times: list[datetime]
     values: list[Value]
-    statistics: list[float | None] = Field(description="Null for observations that wait for the threshold.")
+    statistics: list[float | None] = Field(description="To four digits. Null for those that wait for the threshold.")
     thresholds: list[float | None]
+    usual_low: list[Value] | None = Field(None, description="With `usual`: the band's lower edge, null where unknown.")
+    usual_high: list[Value] | None = None
 
 
 class Mute(BaseModel):

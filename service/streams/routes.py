@@ -2,29 +2,40 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import Annotated
 
 from fastapi import APIRouter, Body, FastAPI, Query, Request, Response
 
-from service.common import times
+from service.common import tasks, times
 from service.common.names import StreamName, not_found
-from service.common.patterns import LabelFilter
+from service.common.outages import UNAVAILABLE
 from service.common.responses import json_response
 from service.engine import control
+from service.storage.scripts import PartFailed
 from service.storage.streams.definition import StreamSettings
 from service.storage.streams.head import State
 from service.storage.streams.history import read_kept
 from service.streams import calibration
-from service.streams.chart import between_times, chart
+from service.streams.chart import View, history_chart
 from service.streams.models import Mute, StreamHistory, StreamPage, StreamStatus
-from service.streams.status import Order, Selection, StatusReader
+from service.streams.selection import Order, Selection
+from service.streams.status import StatusReader
 
 
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
-    app.state.statuses = StatusReader(app.state.redis)
+    app.state.statuses = statuses = StatusReader(app.state.redis)
+    warming = asyncio.create_task(_read_catalog(statuses))
     yield
+    await tasks.cancel(warming)
+
+
+async def _read_catalog(statuses: StatusReader) -> None:
+    """So that the first list need not wait for it."""
+    with suppress(PartFailed, *UNAVAILABLE):
+        await statuses.index.refresh()
+        statuses.index.names()
 
 
 router = APIRouter(lifespan=_lifespan)
@@ -45,16 +56,18 @@ async def _status(request: Request, name: str) -> Response:
 async def list_streams(
     request: Request,
     prefix: Annotated[str, Query(description="The start of the name.")] = "",
+    match: Annotated[str, Query(max_length=200, description="A name in which `*` stands for any text.")] = "",
     search: Annotated[str, Query(description="Text in the name or in a label's value, in any case.")] = "",
     labels: Labels = [],  # noqa: B006
     state: State | None = None,
     alarming: bool | None = None,
-    order: Annotated[Order, Query(description="`trouble` puts open alarms and silence first.")] = "name",
+    incident: Annotated[bool | None, Query(description="Whether it has an open incident.")] = None,
+    order: Annotated[Order, Query(description="`trouble` puts incidents, open alarms and silence first.")] = "name",
     sparkline: Annotated[bool, Query(description="Add each stream's newest values.")] = False,
     cursor: str | None = None,
     limit: Annotated[int, Query(ge=1, le=1000)] = 100,
 ) -> Response:
-    selection = Selection(prefix, search, LabelFilter(labels), state, alarming)
+    selection = Selection(prefix, match, search, labels, state, alarming, incident)
     return json_response(await request.app.state.statuses.page(selection, order, cursor, limit, sparkline))
 
 
@@ -65,7 +78,7 @@ async def get_stream(request: Request, name: StreamName) -> Response:
 
 @_routes.put("/{name}", summary="Create a stream or change its settings", response_model=StreamStatus)
 async def put_stream(request: Request, name: StreamName, settings: Annotated[StreamSettings, Body()]) -> Response:
-    """The same body again changes nothing. Another detector restarts detection and keeps the history.
+    """The same body again changes nothing. Another method or type restarts detection and keeps the history.
 
     A `*` is part of the name: to change many streams, use `PATCH /v1/streams?match=`.
     """
@@ -108,11 +121,15 @@ async def get_history(
     since: _Time = None,
     until: _Time = None,
     points: Annotated[int, Query(ge=5, le=1_000_000, description="The most observations to return.")] = 2000,
+    watched: Annotated[bool, Query(description="Give a counter's rates or a price's returns as `values`.")] = False,
+    usual: Annotated[bool, Query(description="Add the band in which the values usually lie.")] = False,
 ) -> Response:
     """A longer range is thinned to real observations: the extremes of the values and the peaks of the statistic."""
     first, last = times.parse_query_time(since, "since"), times.parse_query_time(until, "until")
-    head, _, rows = await read_kept(request.app.state.redis, name, start, end)
-    return await asyncio.to_thread(lambda: json_response(chart(name, head, between_times(rows, first, last), points)))
+    # What is watched and what is usual rest on earlier rows too.
+    stored = await read_kept(request.app.state.redis, name, None if watched or usual else start, end)
+    view = View(start or 0, first, last, points, watched, usual)
+    return await asyncio.to_thread(lambda: json_response(history_chart(name, stored, view)))
 
 
 router.include_router(_routes)

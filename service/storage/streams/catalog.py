@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import AsyncIterator
-from contextlib import suppress
 
 import msgspec
 
@@ -23,6 +22,7 @@ class Entry(msgspec.Struct, array_like=True, gc=False):
     muted_until: int | None
     watched_for_silence: bool
     planned_mute: tuple[int, int] | None = None
+    incident: str | None = None  # the severity of the open one
 
 
 _decode = msgspec.json.Decoder(Entry).decode
@@ -35,13 +35,18 @@ async def entries(redis: Client, prefix: str) -> AsyncIterator[list[tuple[str, E
         pipeline = redis.pipeline(transaction=False)
         for partition in range(first, first + _PARTITIONS_AT_ONCE):
             pipeline.zrangebylex(keys.catalog(partition), low, low + b"\xff")
-        found = []
-        for members in await pipeline.execute():
-            for member in members:
-                name, _, entry = member.partition(b"\0")
-                with suppress(ValueError):
-                    found.append((name.decode(), _decode(entry)))
-        yield found
+        yield [found for members in await pipeline.execute() for found in decode_members(members)]
+
+
+def decode_members(members: list[bytes]) -> list[tuple[str, Entry]]:
+    found = []
+    for member in members:
+        name, _, entry = member.partition(b"\0")
+        try:
+            found.append((name.decode(), _decode(entry)))
+        except ValueError:
+            continue
+    return found
 
 
 class Census:
@@ -54,16 +59,21 @@ class Census:
         self._counted_at = -_COUNT_SECONDS
         self._counting = Grouper(self._admit_group)
 
-    async def admit(self) -> None:
-        await self._counting.submit(None)
+    async def admit(self, count: int) -> int:
+        """How many of so many new streams there is room for."""
+        return await self._counting.submit(count)
 
-    async def _admit_group(self, group: list[None]) -> list[Problem | None]:
-        if self._stored + len(group) > self._limit or time.monotonic() - self._counted_at > _COUNT_SECONDS:
+    def refusal(self) -> Problem:
+        return Problem(409, f"There are {self._limit:,} streams already (DRIFTWIRE_MAX_STREAMS). Delete some first.")
+
+    async def _admit_group(self, counts: list[int]) -> list[int]:
+        if self._stored + sum(counts) > self._limit or time.monotonic() - self._counted_at > _COUNT_SECONDS:
             pipeline = self._redis.pipeline(transaction=False)
             for partition in range(keys.PARTITIONS):
                 pipeline.zcard(keys.catalog(partition))
             self._stored, self._counted_at = sum(await pipeline.execute()), time.monotonic()
-        room = max(0, min(len(group), self._limit - self._stored))
-        self._stored += room
-        refusal = Problem(409, f"There are {self._limit:,} streams already (DRIFTWIRE_MAX_STREAMS). Delete some first.")
-        return [None] * room + [refusal] * (len(group) - room)
+        admitted = []
+        for count in counts:
+            admitted.append(max(0, min(count, self._limit - self._stored)))
+            self._stored += admitted[-1]
+        return admitted

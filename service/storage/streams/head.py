@@ -12,6 +12,7 @@ from msgspec import Struct
 
 from detectors.monitor.findings import Reading
 from detectors.monitor.policy import Ledger
+from detectors.monitor.types import Type
 from service.common.problems import Problem, TooNew
 from service.storage.streams import migrations
 
@@ -48,9 +49,17 @@ class Head(Struct, array_like=True):
     alarm_count: int = 0
     ledger: Ledger = msgspec.field(default_factory=Ledger)
     open_alarm: str | None = None  # the id of the last alarm that was not routine, until it is acknowledged
-    open_alarm_number: int = 0  # `alarm_count` when it was raised
     unannounced: list[tuple[int, int]] = []  # ranges sent with "notify": false while the threshold was pending
     planned_mute: tuple[int, int] | None = None  # its start and end
+    open_alarm_time: int | None = None
+    last_read: int | None = None  # when a value last came that was not missing, by the server's clock
+    late_count: int = 0
+    last_late: int | None = None  # by the server's clock
+    step: int = 0  # the last ordinary gap between two observations' times
+    leap: tuple[int | None, int] | None = None  # the times before and after a jump that may prove to be a fault
+    strays: tuple[int, int] | None = None  # the first and last time of the last jump that did
+    first_guess: Type = "gauge"  # what its name suggests
+    newest: bytes = b""  # the rows that follow the tail's
 
     @property
     def state(self) -> State:
@@ -74,13 +83,9 @@ _encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(Head).decode
 
 
-def _checksum(data: bytes) -> bytes:
-    return zlib.crc32(data).to_bytes(4)
-
-
-def encode_head(head: Head) -> bytes:
+def encode_record(version: bytes, head: Head) -> bytes:
     data = _encode(head)
-    return _checksum(data) + data
+    return version + zlib.crc32(data).to_bytes(4) + data
 
 
 def check_format(stored_format: bytes | None) -> int:
@@ -93,6 +98,10 @@ def check_format(stored_format: bytes | None) -> int:
 
 def decode_head(stored_format: bytes | None, data: bytes | None) -> Head:
     number = check_format(stored_format)
-    if not data or not data[4:] or data[:4] != _checksum(data[4:]):
+    if not data or not data[4:] or data[:4] != zlib.crc32(data[4:]).to_bytes(4):
         raise Damaged("its head cannot be read", "Delete the stream")
-    return _decode(data[4:] if number == FORMAT else migrations.head_of_format_1(data[4:]))
+    if number == FORMAT:
+        return _decode(data[4:])
+    head = _decode(migrations.head_of_format_1(data[4:]))
+    head.open_alarm_time, head.last_read = head.ledger.last_notable_time, head.last_seen
+    return head

@@ -11,14 +11,14 @@ from redis.exceptions import ResponseError
 
 from service.common.names import check_name, not_found
 from service.storage.connection import Client
-from service.storage.keys import StreamKeys
+from service.storage.keys import StreamKeys, heads
 from service.storage.scripts import Script
 from service.storage.streams.definition import StreamSettings
 from service.storage.streams.head import Damaged, Head, decode_head
 from service.storage.streams.lua import lua
 from service.storage.streams.rows import Rows, decode_rows
 
-_READ = Script(lua("history"))
+_READ = Script("#!lua flags=no-writes\n" + lua("heads", "history"))
 _NO_END = 2**62
 _MANY_CHUNKS = 16
 
@@ -37,7 +37,7 @@ class History:
     statistics: np.ndarray
     thresholds: np.ndarray
     dimensions: int
-    settings: StreamSettings
+    settings: StreamSettings  # with the type in use
 
 
 async def read_rows(redis: Client, name: str, start: int | None, end: int | None) -> Stored | None:
@@ -46,7 +46,7 @@ async def read_rows(redis: Client, name: str, start: int | None, end: int | None
     first = min(max(start or 0, 0), _NO_END - 2) + 1
     bounds = first, min(max(_NO_END if end is None else end, first + 1), _NO_END)
     try:
-        found = await _READ.run(redis, (keys.state, keys.history, keys.tail), bounds)
+        found = await _READ.run(redis, (heads(keys.partition), keys.state, keys.history, keys.tail), (name, *bounds))
     except ResponseError as error:
         if "WRONGTYPE" in str(error):
             raise Damaged("one of its keys has the wrong type", "Delete the stream") from error
@@ -71,6 +71,8 @@ async def read_kept(redis: Client, name: str, start: int | None, end: int | None
 async def read_history(redis: Client, name: str, start: int | None = None, end: int | None = None) -> History:
     head, stored_settings, rows = await read_kept(redis, check_name(name, "stream"), start, end)
     settings = decode_settings(stored_settings)
+    if head.reading.guesses and head.reading.type != "gauge":
+        settings.type = head.reading.type
     return History(rows.start, rows.times, rows.values, rows.statistics, rows.thresholds, head.dimensions, settings)
 
 

@@ -5,10 +5,10 @@ import msgspec
 
 def head_of_format_1(data: bytes) -> bytes:
     """The ledger's fields lay apart, and the pace was in the head."""
-    *start, suppressed, last_time, notable_time, open_alarm, number, pace, unannounced = msgspec.msgpack.decode(data)
+    *start, suppressed, last_time, notable_time, open_alarm, _, pace, unannounced = msgspec.msgpack.decode(data)
     reading = start[3]
     reading.append(pace and pace[2])  # The run length in use.
-    return msgspec.msgpack.encode([*start, [last_time, notable_time, suppressed], open_alarm, number, unannounced])
+    return msgspec.msgpack.encode([*start, [last_time, notable_time, suppressed], open_alarm, unannounced])
 
 
 def is_bare_detector(snapshot: bytes) -> bool:

@@ -1,4 +1,4 @@
-"""Observations as stored. Rows of either kind can be joined end to end, so that Redis can append them.
+"""Observations as stored: in packed chunks, and the newest as plain rows that can be joined end to end.
 
 numbers: little-endian time (int64), statistic (float64), threshold (float32), and a float64 for each dimension
 labels:  a line of JSON, [time, statistic, threshold, label]
@@ -16,8 +16,10 @@ import msgspec
 import numpy as np
 
 from service.storage.streams.head import Head
+from service.storage.streams.packing import pack_rows, unpack_rows
 
-_ONE_NUMBER = struct.Struct("<qdfd")
+ONE_NUMBER = struct.Struct("<qdfd")
+_PACKED = b"packed "  # starts a chunk's kind; those of format 1 hold plain rows
 _LABEL_ROWS = msgspec.json.Decoder(tuple[int, float | None, float | None, str | int | None])
 _encode_lines = msgspec.json.Encoder().encode_lines
 
@@ -25,7 +27,7 @@ _encode_lines = msgspec.json.Encoder().encode_lines
 @dataclass(slots=True)
 class Rows:
     start: int
-    times: Any  # in order; a list or an int64 array
+    times: Any  # a list or an int64 array
     values: Any  # a float64 array of shape (n, dimensions), or a list of labels
     statistics: np.ndarray
     thresholds: np.ndarray
@@ -65,9 +67,9 @@ def encode_rows(rows: Rows) -> bytes:
         columns = map(int, times), rows.statistics.tolist(), rows.thresholds.tolist(), values
         return _encode_lines(list(zip(*columns, strict=True)))
     if values.size == 1:
-        return _ONE_NUMBER.pack(times[0], rows.statistics[0], rows.thresholds[0], values[0, 0])
+        return ONE_NUMBER.pack(times[0], rows.statistics[0], rows.thresholds[0], values[0, 0])
     table = np.empty(len(times), row_type(values.shape[1]))
-    table["time"] = times[0] if times[0] == times[-1] else times
+    table["time"] = times
     table["statistic"], table["threshold"], table["values"] = rows.statistics, rows.thresholds, values
     return table.tobytes()
 
@@ -77,43 +79,53 @@ def extend_lineage(lineage: int, values: Any) -> int:
     return zlib.crc32(_encode_lines(values) if isinstance(values, list) else values.tobytes(), lineage)
 
 
-def chunk_fields(start: int, end: int, kind: bytes, checksum: int) -> tuple[Any, ...]:
-    """The arguments of XADD, all but the rows themselves."""
-    return f"{end}-0", "start", start, "kind", kind, "checksum", checksum, "rows"
+def chunk_fields(head: Head, rows: Rows) -> tuple[Any, ...]:
+    """The arguments of XADD."""
+    data = pack_rows(np.asarray(rows.times, np.int64), rows.values, rows.statistics, rows.thresholds)
+    kind = _PACKED + kind_of(head)
+    return f"{rows.start + len(rows)}-0", "start", rows.start, "kind", kind, "checksum", zlib.crc32(data), "rows", data
+
+
+def join(start: int, parts: Sequence[tuple[Any, ...]]) -> Rows:
+    """Of parts that are each the four columns."""
+    times, values, statistics, thresholds = zip(*parts, strict=True)
+    labels = isinstance(values[0], list)
+    return Rows(
+        start,
+        np.concatenate(times),
+        [label for part in values for label in part] if labels else np.concatenate(values),
+        np.concatenate(statistics),
+        np.concatenate(thresholds),
+    )
 
 
 def decode_rows(head: Head, entries: Sequence[Any], tail: bytes | None) -> Rows:
     """Joins entries of the history and, unless it is None, the tail. Only what follows the last damage is returned."""
     chunks = [_chunk(entry) for entry in entries]
     if tail is not None:
-        chunks.append(Chunk(head.tail_start, head.next_index, kind_of(head), head.tail_checksum, tail))
+        checksum = zlib.crc32(head.newest, head.tail_checksum)
+        chunks.append(Chunk(head.tail_start, head.next_index, kind_of(head), checksum, tail + head.newest))
     sound: list[Chunk] = []
     for chunk in reversed(chunks):
         if chunk is None or zlib.crc32(chunk.data) != chunk.checksum or (sound and chunk.end != sound[-1].start):
             break
         sound.append(chunk)
-    parts = [_decode(chunk.kind, chunk.data, head) for chunk in reversed(sound)] or [_decode(kind_of(head), b"", head)]
-    times, values, statistics, thresholds = zip(*parts, strict=True)
-    return Rows(
-        sound[-1].start if sound else head.next_index,
-        np.concatenate(times),
-        [label for part in values for label in part] if head.reading.takes_labels else np.concatenate(values),
-        np.concatenate(statistics),
-        np.concatenate(thresholds),
-    )
+    parts = [columns(head, chunk.data, chunk.kind) for chunk in reversed(sound)] or [columns(head, b"")]
+    return join(sound[-1].start if sound else head.next_index, parts)
 
 
-def last_values(head: Head, data: bytes, most: int) -> list[Any]:
-    """The newest labels, or values of the first dimension, in rows whose oldest may be cut."""
-    if not head.reading.takes_labels:
-        row = row_type(head.dimensions)
-        length = min(len(data) // row.itemsize, most) * row.itemsize
-        return list(np.frombuffer(data[len(data) - length :], row)["values"][:, 0].tolist())
-    labels = []
-    with suppress(ValueError):
-        for line in data.splitlines()[::-1][:most]:
-            labels.append(_LABEL_ROWS.decode(line)[-1])
-    return labels[::-1]
+def last_rows(head: Head, entries: Sequence[Any], tail_end: bytes, most: int) -> Rows:
+    """From the newest chunks, and the end of the tail, which may be cut within a row."""
+    if len(tail_end) >= head.tail_bytes:
+        held = head.next_index - head.tail_start
+        rows = decode_rows(head, entries if held < most else [], tail_end)
+    elif head.reading.takes_labels:
+        rows = decode_rows(head, [], None)
+        with suppress(ValueError):
+            rows = join(0, [columns(head, tail_end.partition(b"\n")[2] + head.newest)])
+    else:
+        rows = join(0, [columns(head, tail_end[len(tail_end) % row_type(head.dimensions).itemsize :] + head.newest)])
+    return rows.between(rows.start + len(rows) - most, rows.start + len(rows))
 
 
 def _chunk(entry: Any) -> Chunk | None:
@@ -124,17 +136,22 @@ def _chunk(entry: Any) -> Chunk | None:
         return None
 
 
-def _decode(kind: bytes, data: bytes, head: Head) -> tuple[np.ndarray, Any, np.ndarray, np.ndarray]:
-    """Values come out as the stream takes them now, which its older rows may predate."""
-    values: Any
-    if kind == b"numbers":
+def columns(head: Head, data: bytes, kind: bytes | None = None) -> tuple[np.ndarray, Any, np.ndarray, np.ndarray]:
+    """Times, values, statistics and thresholds. Values are as the stream takes them now, which old rows may predate."""
+    kind = kind or kind_of(head)
+    holds_labels = kind.endswith(b"labels")
+    if kind.startswith(_PACKED):
+        times, values, statistics, thresholds = unpack_rows(data, holds_labels)
+    elif holds_labels:
+        lines = _LABEL_ROWS.decode_lines(data)
+        times, values = np.array([line[0] for line in lines], np.int64), [line[3] for line in lines]
+        statistics = np.array([line[1] for line in lines], float)
+        thresholds = np.array([line[2] for line in lines], np.float32)
+    else:
         table = np.frombuffer(data, row_type(head.dimensions))
-        values = table["values"]
-        if head.reading.takes_labels:
-            values = [None if x != x else int(x) if x.is_integer() else str(x) for x in values[:, 0].tolist()]
-        return table["time"], values, table["statistic"], table["threshold"]
-    lines = _LABEL_ROWS.decode_lines(data)
-    times, statistics, thresholds, values = ([line[column] for line in lines] for column in range(4))
-    if not head.reading.takes_labels:
+        times, values, statistics, thresholds = table["time"], table["values"], table["statistic"], table["threshold"]
+    if holds_labels and not head.reading.takes_labels:
         values = np.array([None if isinstance(label, str) else label for label in values], float).reshape(-1, 1)
-    return np.array(times, np.int64), values, np.array(statistics, float), np.array(thresholds, np.float32)
+    elif head.reading.takes_labels and not holds_labels:
+        values = [None if x != x else int(x) if x.is_integer() else str(x) for x in values[:, 0].tolist()]
+    return times, values, statistics, thresholds

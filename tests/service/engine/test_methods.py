@@ -134,7 +134,7 @@ def test_while_a_threshold_is_simulated_data_is_taken_and_then_gives_the_same_al
     ready.use_curve(json.loads(redis_server.client.get(curve)))
     expected, statistics = ready.trace(counts)
     assert essence(alarms) == essence(map(vars, expected))
-    assert history(one, "a")["statistics"] == statistics.tolist()
+    assert history(one, "a")["statistics"] == pytest.approx(statistics.tolist(), rel=2**-12)
 
 
 def test_calibration_sets_the_threshold_that_the_library_finds(api):

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from service.storage.keys import StreamKeys
+from service.storage.keys import partition_of, turns
 from tests.support.series import essence, history, levels, library_alarms, noise, ok, path, send, status, stored_alarms
 from tests.support.waiting import eventually
 
@@ -59,9 +59,26 @@ def test_a_writer_that_died_in_its_turn_holds_the_stream_only_until_its_time_is_
     send(server.api, "abandoned", [1])
     redis = server.app.state.redis
     seconds, _ = server.run(redis.time())
-    server.run(redis.hset(StreamKeys("abandoned").state, mapping={"turns": "dead", "turn_ends": seconds * 1000 + 1100}))
+    server.run(redis.hset(turns(partition_of("abandoned")), "abandoned", f"{seconds * 1000 + 1100} dead"))
     assert send(server.api, "abandoned", [2])["next_index"] == 2
     assert server.run(redis.time())[0] > seconds
+
+
+def test_scrapes_that_alternate_lose_nothing_and_each_replica_lists_what_the_other_did(pair):
+    names = [f"fleet-{number}" for number in range(40)]
+    table = noise(30, dimensions=40).tolist()
+    for number, row in enumerate(table):
+        reply = ok(pair[number % 3 == 0].post("/v1/observations", json={"streams": dict(zip(names, row, strict=True))}))
+        assert {result["next_index"] for result in reply["streams"].values()} == {number + 1}
+    assert history(pair[0], "fleet-7")["values"] == [row[7] for row in table]
+
+    def listed(**query):
+        return [item["name"] for item in ok(pair[0].get("/v1/streams", params={"prefix": "fleet-", **query}))["items"]]
+
+    assert listed() == sorted(names)
+    ok(pair[1].delete(path("fleet-1")), 204)
+    ok(pair[1].put(path("fleet-2"), json={"labels": {"rack": "7"}}))
+    assert (listed(), listed(label="rack=7")) == (sorted({*names} - {"fleet-1"}), ["fleet-2"])
 
 
 def test_a_key_is_known_to_every_replica(pair):

@@ -51,3 +51,15 @@ def test_an_expiry_set_on_the_server_later_reaches_streams_that_are_idle_already
     first.stop()
     api = serve(expire_after="100ms").api
     eventually(lambda: api.get(path("forgotten")).status_code == 404)
+
+
+def test_a_sensor_that_sends_only_failures_is_silent(api):
+    with Receiver() as receiver:
+        Hook(api, receiver.url, events=["stream.silent", "stream.resumed"])
+        ok(api.put(path("probe"), json={"missing_values": [85], "silent_after": "1h"}))
+        send(api, "probe", [20.5])
+        assert [send(api, "probe", values)["missing"] for values in ([85], [None], [85, None])] == [1, 1, 2]
+        ok(api.put(path("probe"), json={"silent_after": "1ms"}))
+        assert receiver.wait()[0].json["summary"].startswith("probe has sent only missing values for ")
+        assert [send(api, "probe", [value])["state"] for value in (85, None, 20.5)] == ["silent"] * 2 + ["warming_up"]
+        assert "stream.resumed" in [request.json["type"] for request in receiver.wait(3)]

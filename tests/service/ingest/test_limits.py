@@ -113,3 +113,22 @@ def test_the_number_of_streams(serve):
     send(api, "a", [2])
     ok(api.delete(path("a")), 204)
     send(api, "f", [1])
+
+
+def test_loaded_history_clears_no_open_alarm_even_by_crowding_it_out(api):
+    (alarm,) = send(api, "backfilled", levels(0, 6))["alarms"]
+    assert len(send(api, "backfilled", levels(20, 50, 100, 200), notify=False)["alarms"]) > 2
+    assert status(api, "backfilled")["open_alarm"] == alarm["id"]
+    ok(api.post(f"/v1/alarms/{alarm['id']}/ack"))
+    assert not status(api, "backfilled")["alarming"]
+
+
+def test_the_labels_that_alarms_repeat_are_bounded(api, monkeypatch):
+    monkeypatch.setattr("service.engine.examine._MOST_LABEL_BYTES", 2500)
+    monkeypatch.setattr("service.engine.batch._LABEL_BYTES_OF_A_REQUEST", 2500)
+    ok(api.put("/v1/rules/heavy", json={"streams": "heavy-*", "labels": {"note": "x" * 1000}}))
+    refusal = ok(api.post(path("heavy-0", "observations"), json=levels(0, 6, 0, 6)), 413)
+    assert "more than 2 alarms" in refusal["detail"]
+    body = {"streams": {f"heavy-{number}": levels(0, 6) for number in range(3)}}
+    results = ok(api.post("/v1/observations", json=body))["streams"]
+    assert sorted(result.get("status", 200) for result in results.values()) == [200, 200, 503]

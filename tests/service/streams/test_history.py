@@ -3,9 +3,11 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from service.common.times import format_time
 from service.storage.keys import StreamKeys
 from service.storage.streams.history import read_history
 from service.streams.models import StreamHistory
+from service.streams.usual import usual_range
 from tests.support.series import history, noise, ok, path, send, status
 
 START = 1_700_000_000
@@ -72,3 +74,39 @@ def test_history_is_bounded(serve, redis_server, batch):
     assert (kept["first_index"], kept["values"]) == (8500, series[-500:])
     stored = sum(len(chunk[b"rows"]) for _, chunk in redis_server.client.xrange(StreamKeys("bounded").history))
     assert stored <= 28 * 1500
+
+
+def test_a_full_history_of_readings_takes_at_most_200_kib_and_stays_exact(serve, redis_server):
+    api = serve().api
+    readings = (50 + 5 * noise(26_000)).round(2).tolist()
+    times = (START * 10**6 + np.arange(26_000) * 10**7 + (noise(26_000, 1) * 3000).astype(int)).tolist()
+    for start in range(0, 26_000, 130):
+        send(api, "full", readings[start : start + 130], timestamps=times[start : start + 130])
+    redis = redis_server.client
+    assert sum(redis.memory_usage(key, samples=0) for key in redis.scan_iter("*:full")) < 195 * 1024
+    kept = history(api, "full")
+    assert (kept["values"], kept["times"]) == (readings[1000:], [format_time(time) for time in times[1000:]])
+
+
+def test_a_counter_can_be_charted_as_rates_within_their_usual_range(api):
+    rates = np.random.default_rng(0).poisson(400, 2000)
+    ok(api.put(path("litres"), json={"type": "counter"}))
+    send(api, "litres", (10 * rates).cumsum().tolist(), timestamps=list(range(START, START + 20_000, 10)))
+    chart = history(api, "litres", start=1000, watched=True, usual=True)
+    StreamHistory.model_validate(chart)
+    assert (chart["type"], chart["unit"]) == ("counter", "rate a second")
+    assert chart["values"] == pytest.approx(rates[1000:].tolist())
+    assert chart["usual_low"] == pytest.approx([340] * 1000, abs=10)
+    assert chart["usual_high"] == pytest.approx([460] * 1000, abs=10)
+    assert history(api, "litres", end=1)["values"] == [10 * rates[0]]
+    (listed,) = ok(api.get("/v1/streams", params={"prefix": "litres", "sparkline": True}))["items"]
+    assert listed["sparkline_watched"][1:] == pytest.approx(rates[-59:].tolist())
+
+
+def test_the_usual_range_follows_a_cycle_and_not_a_short_fault():
+    cycle = 10 * np.sin(np.arange(2400) * np.pi / 12)
+    values = cycle + noise(2400)
+    values[2000:2040] = 100
+    low, high = (edge[:, 0] for edge in usual_range(values[:, None], 24, np.arange(2400)))
+    inside = (low <= values) & (values <= high)
+    assert (inside[200:2000].mean() > 0.98, inside[2000:2040].any(), (high - low)[200:].max() < 10) == (1, 0, 1)

@@ -43,6 +43,12 @@ def test_streams_in_trouble_come_first(api):
     [
         ({"prefix": "plain-01"}, PLAIN[10:20]),
         ({"prefix": "*"}, []),
+        ({"match": "plain-*7"}, PLAIN[7::10]),
+        ({"match": "*-new", "prefix": "y"}, ["y-new"]),
+        ({"match": "x*", "prefix": "y"}, []),
+        ({"match": "plain-00"}, []),
+        ({"incident": True, "label": "site"}, ["x-old"]),
+        ({"incident": False, "state": "watching"}, ["w/calm"]),
         ({"search": "CALM"}, ["w/calm"]),
         ({"search": "north"}, ["w/calm"]),
         ({"label": "site"}, ["w/calm", "x-old"]),
@@ -59,7 +65,7 @@ def test_filters(api, query, expected):
 def test_counts_and_sparklines(api):
     page = ok(api.get("/v1/streams", params={"state": "watching", "sparkline": True}))
     StreamPage.model_validate(page, context="stored")
-    assert page["counts"] == {"warming_up": 150, "watching": 4, "silent": 1, "alarming": 3}
+    assert page["counts"] == {"warming_up": 150, "watching": 4, "silent": 1, "alarming": 3, "incident": 3}
     calm = page["items"][0]
     assert (calm["sparkline"], calm["last_value"]) == (noise(600)[-60:].tolist(), noise(600)[-1])
 

@@ -32,13 +32,22 @@ def test_a_field_left_out_keeps_its_value_and_null_resets_it(api):
 @pytest.mark.parametrize("restart", ["put", "reset"])
 def test_a_restart_keeps_history_alarms_and_indices(api, restart):
     send(api, restart, STEP)
-    options = {"arl": 20_000} if restart == "put" else {}
+    options = {"preprocess": "standardize"} if restart == "put" else {}
     after = put(api, restart, detector=options) if restart == "put" else ok(api.post(path(restart, "reset")))
     assert (after["state"], after["warmup_remaining"], after["next_index"]) == ("warming_up", after["warmup"], 600)
     shifted = [(index + 600, change + 600, statistic) for index, change, statistic in library_alarms(STEP, options)]
     assert essence(send(api, restart, STEP)["alarms"]) == shifted
     assert history(api, restart)["values"] == STEP + STEP
     assert len(stored_alarms(api, restart)) == 2
+
+
+@pytest.mark.parametrize("detector", [{"arl": 20_000}, {"false_alarm_every": "1d"}, {"threshold": 12}])
+def test_another_sensitivity_keeps_what_was_learned(api, detector):
+    name = f"retuned {next(iter(detector))}"
+    send(api, name, STEP[:300], timestamps=list(range(300)))
+    assert put(api, name, detector=detector)["state"] == "watching"
+    (alarm,) = send(api, name, [100] * 6, timestamps=list(range(300, 306)))["alarms"]
+    assert (alarm["change_index"], alarm["routine"]) == (300, False)
 
 
 def test_the_first_batch_decides_the_dimensions_unless_they_were_given(api):
@@ -100,8 +109,9 @@ def test_deleting_leaves_nothing_of_a_stream(serve, redis_server):
     api = serve().api
     (old,) = send(api, "gone", STEP, key="k", timestamps=[1] * 600)["alarms"]
     ok(api.delete(path("gone")), 204)
-    kinds = (b"gone", b"catalog", b"timers", b"}:alarm")
+    kinds = (b"gone", b"}:heads", b"timers", b"}:alarm", b"}:incident")
     assert [key for key in redis_server.client.scan_iter() if any(kind in key for kind in kinds)] == []
+    assert ok(api.get("/v1/streams"))["total"] == 0
     (new,) = send(api, "gone", STEP, key="k", timestamps=[1] * 600)["alarms"]
     assert new["index"] == old["index"]
     assert new["id"] != old["id"]

@@ -1,32 +1,34 @@
 -- Reads what a writer needs to bring its copy of a stream up to date.
--- keys: state, history, tail, replies.  args: idempotency keys to look up.
+-- keys: heads, turns, state, history, tail, replies.  args: the stream's name, then idempotency keys to look up.
 
 -- True if the writer may go ahead.
-local function take_turn(plan, state, turns, turn_ends)
-  if turns and now_ms() > tonumber(turn_ends) then turns = pass_turn(state, turns) end
-  if not turns and not plan.insist then return true end
-  if not turns or first_in(turns) == plan.writer then
-    redis.call('HSET', state, 'turns', turns or plan.writer, 'turn_ends', now_ms() + plan.turn_ms)
+local function take_turn(plan, turns, name, queue)
+  if queue and now_ms() > tonumber(string.match(queue, '^%d+')) then queue = pass_turn(turns, name, queue) end
+  if not queue and not plan.insist then return true end
+  if not queue or first_in(queue) == plan.writer then
+    set_turn(turns, name, queue and string.match(queue, '^%d+ (.+)') or plan.writer, plan.turn_ms)
     return true
   end
-  if not string.find(turns, plan.writer, 1, true) then
-    redis.call('HSET', state, 'turns', turns .. ' ' .. plan.writer)
-  end
+  if not string.find(queue, plan.writer, 1, true) then redis.call('HSET', turns, name, queue .. ' ' .. plan.writer) end
   return false
 end
 
 local function run(plan, keys, args)
-  local state = keys[1]
-  local version, format, head, settings, snapshot_id, snapshot_index, damage, turns, turn_ends = unpack(redis.call(
-    'HMGET', state, 'version', 'format', 'head', 'settings', 'snapshot_id', 'snapshot_index', 'damage', 'turns',
-    'turn_ends'))
+  local turns, state, name = keys[2], keys[3], args[1]
+  local queue = redis.call('HGET', turns, name)
   if plan.leave then
-    if turns and first_in(turns) == plan.writer then pass_turn(state, turns) end
+    if queue and first_in(queue) == plan.writer then pass_turn(turns, name, queue) end
     return {'left'}
   end
-  if not (version or head or settings) then return {'absent'} end
+  local version, head = read_head(keys[1], name, state)
+  local format, settings, snapshot_id, snapshot_index, damage = unpack(
+    redis.call('HMGET', state, 'format', 'settings', 'snapshot_id', 'snapshot_index', 'damage'))
+  if not (version or head or settings) then
+    if queue then redis.call('HDEL', turns, name) end
+    return {'absent'}
+  end
   if (tonumber(format) or 0) > plan.format then return {'newer', format} end
-  if not take_turn(plan, state, turns, turn_ends) then return {'wait'} end
+  if not take_turn(plan, turns, name, queue) then return {'wait'} end
 
   local snapshot, chunks, tail = false, {}, false
   if plan.position then
@@ -34,9 +36,9 @@ local function run(plan, keys, args)
     if snapshot_id ~= plan.snapshot_id then
       snapshot, position = redis.call('HGET', state, 'snapshot'), tonumber(snapshot_index) or 0
     end
-    chunks, tail = redis.call('XRANGE', keys[2], position + 1, '+'), redis.call('GET', keys[3])
+    chunks, tail = redis.call('XRANGE', keys[4], position + 1, '+'), redis.call('GET', keys[5])
   end
-  local replies = #args > 0 and redis.call('HMGET', keys[4], unpack(args)) or {}
-  local queued = (turns or plan.insist) and 1 or 0
+  local replies = #args > 1 and redis.call('HMGET', keys[6], unpack(args, 2)) or {}
+  local queued = (queue or plan.insist) and 1 or 0
   return {'found', version, format, head, settings, snapshot_id, damage, queued, snapshot, chunks, tail, replies}
 end

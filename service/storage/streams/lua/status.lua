@@ -1,20 +1,19 @@
--- Reads a stream for display. plan: how many of the newest rows to add. keys: state, alarms, history, tail.
-local LONGEST_ROW = 528
+-- Reads a stream for display. plan: how many of the newest rows to add.
+-- keys: heads, state, alarms, history, tail.  args: the stream's name.
+local LONGEST_ROW, MOST_CHUNKS = 528, 4
 
-local function run(rows, keys)
-  local format, head, settings, damage, alarm_id = unpack(
-    redis.call('HMGET', keys[1], 'format', 'head', 'settings', 'damage', 'last_alarm'))
+local function run(rows, keys, args)
+  local _, head = read_head(keys[1], args[1], keys[2])
+  local format, settings, damage, alarm_id = unpack(
+    redis.call('HMGET', keys[2], 'format', 'settings', 'damage', 'last_alarm'))
   if not (format or head or settings) then return {'absent'} end
-  -- Pieces as {kind, data}, newest first. Each is cut at the front, maybe within a row.
-  local recent = {}
-  if rows > 0 then
-    recent[1] = {'', redis.call('GETRANGE', keys[4], -rows * LONGEST_ROW, -1)}
-    for _, chunk in ipairs(redis.call('XREVRANGE', keys[3], '+', '-', 'COUNT', 2)) do
-      local _, start, _, kind, _, _, _, data = unpack(chunk[2])
-      local count = string.match(chunk[1], '^%d+') - start
-      recent[#recent + 1] = {kind, string.sub(data, -math.ceil(2 * rows * #data / count))}
-      if count >= rows then break end
-    end
+  local tail, chunks, before, count = '', {}, '+', 0
+  if rows > 0 then tail = redis.call('GETRANGE', keys[5], -rows * LONGEST_ROW, -1) end
+  while count < rows and #chunks < MOST_CHUNKS do
+    local chunk = redis.call('XREVRANGE', keys[4], before, '-', 'COUNT', 1)[1]
+    if not chunk then break end
+    table.insert(chunks, 1, chunk)
+    before, count = '(' .. chunk[1], count + string.match(chunk[1], '^%d+') - chunk[2][2]
   end
-  return {'found', format, head, settings, damage, alarm_id and redis.call('HGET', keys[2], alarm_id), recent}
+  return {'found', format, head, settings, damage, alarm_id and redis.call('HGET', keys[3], alarm_id), chunks, tail}
 end

@@ -1,4 +1,4 @@
--- Writers that collide on a stream queue up in its `turns` field, and only the first may commit until its time is up.
+-- Writers that collide on a stream queue up in its partition's `turns`, as "<end of the turn> <writer> <writer> ...".
 -- Versions alone keep the data right; the queue keeps a slow writer from losing to a quick one for ever.
 local TIME_TO_CLAIM_MS = 1000
 
@@ -7,17 +7,19 @@ local function now_ms()
   return time[1] * 1000 + math.floor(time[2] / 1000)
 end
 
-local function first_in(turns)
-  return string.match(turns, '^%S+')
+local function first_in(queue)
+  return string.match(queue, '^%d+ (%S+)')
 end
 
-local function pass_turn(state, turns)
-  local rest = string.match(turns, '^%S+ (.+)')
-  if rest then
-    redis.call('HSET', state, 'turns', rest, 'turn_ends', now_ms() + TIME_TO_CLAIM_MS)
-  else
-    redis.call('HDEL', state, 'turns', 'turn_ends')
-  end
-  return rest
+local function set_turn(turns, name, writers, length)
+  local queue = string.format('%d %s', now_ms() + length, writers)
+  redis.call('HSET', turns, name, queue)
+  return queue
+end
+
+local function pass_turn(turns, name, queue)
+  local rest = string.match(queue, '^%d+ %S+ (.+)')
+  if rest then return set_turn(turns, name, rest, TIME_TO_CLAIM_MS) end
+  redis.call('HDEL', turns, name)
 end
 

@@ -1,0 +1,87 @@
+-- The steps of a commit. A step is a Redis command on one key, or one of the functions below. A script that fails
+-- keeps what it has written, so all of a commit's steps are checked before the first one runs.
+local steps, needs = {}, {}
+
+-- keys: replies, reply order.  args: how many to keep, for how many seconds, then pairs of idempotency key and reply.
+function steps.remember(keys, args)
+  redis.call('HSET', keys[1], unpack(args, 3))
+  local added = {}
+  for i = 3, #args, 2 do added[#added + 1] = args[i] end
+  local excess = math.min(redis.call('RPUSH', keys[2], unpack(added)) - args[1], 4000)
+  if excess > 0 then redis.call('HDEL', keys[1], unpack(redis.call('LPOP', keys[2], excess))) end
+  redis.call('EXPIRE', keys[1], args[2])
+  redis.call('EXPIRE', keys[2], args[2])
+end
+
+function needs.remember(check, keys, args)
+  local fault = check('HSET', keys[1], '', '') or check('HDEL', keys[1], '') or check('RPUSH', keys[2], '')
+    or check('LPOP', keys[2]) or check('EXPIRE', keys[1], 1)
+  if fault then return fault end
+  for i = 3, #args, 2 do
+    if redis.call('HEXISTS', keys[1], args[i]) == 1 then return 'repeat' end
+  end
+end
+
+-- keys: a stream's ids, its partition's ids, their documents.  args: how many to keep, and an id to spare.
+-- The stream's key is passed over if it has the wrong type, so that a damaged stream can be deleted.
+function steps.trim_alarms(keys, args)
+  for _, id in ipairs(redis.pcall('ZRANGE', keys[1], 0, -1 - args[1])) do
+    if id ~= args[2] then
+      redis.call('ZREM', keys[1], id)
+      redis.call('ZREM', keys[2], id)
+      redis.call('HDEL', keys[3], id)
+    end
+  end
+end
+
+function needs.trim_alarms(check, keys)
+  return check('ZREM', keys[2], '') or check('HDEL', keys[3], '')
+end
+
+-- keys: history.  args: the chunk's id and fields.
+function steps.add_chunk(keys, args)
+  redis.call('XADD', keys[1], unpack(args))
+end
+
+function needs.add_chunk(check, keys, args, emptied)
+  return check('XADD', keys[1], '*', '', '')
+    or not emptied[keys[1]] and redis.call('XRANGE', keys[1], args[1], '+', 'COUNT', 1)[1] and 'its history runs ahead'
+end
+
+local TYPES = {
+  APPEND = 'string', INCR = 'string', INCRBY = 'string', RPUSH = 'list', SADD = 'set', SREM = 'set',
+  H = 'hash', L = 'list', X = 'stream', Z = 'zset',
+}
+local allowed, types, emptied = {}, {}, {}
+
+-- Why a command would fail, if it would. `types` holds for the whole script, `emptied` for one commit.
+local function check(command, key, ...)
+  allowed[command] = allowed[command] or redis.acl_check_cmd(command, key, ...)
+  if not allowed[command] then return 'denied ' .. command end
+  if command == 'UNLINK' then emptied[key] = true end
+  local wanted = TYPES[command] or TYPES[string.sub(command, 1, 1)]
+  if not wanted or emptied[key] or types[key] == wanted then return end
+  local found = redis.call('TYPE', key).ok
+  if found ~= wanted and found ~= 'none' then return 'the key ' .. key .. ' has the wrong type' end
+  types[key] = wanted
+end
+
+-- Each step is {name, number of keys, number of args}; theirs follow the positions `key_at` and `arg_at`.
+local function walk(visit, planned, keys, key_at, args, arg_at)
+  for _, step in ipairs(planned) do
+    local last_key, last_arg = key_at + step[2], arg_at + step[3]
+    local fault = visit(step[1], {unpack(keys, key_at + 1, last_key)}, {unpack(args, arg_at + 1, last_arg)})
+    if fault then return fault end
+    key_at, arg_at = last_key, last_arg
+  end
+end
+
+local function check_step(name, keys, args)
+  if needs[name] then return needs[name](check, keys, args, emptied) end
+  return check(name, keys[1], unpack(args))
+end
+
+local function run_step(name, keys, args)
+  if steps[name] then steps[name](keys, args) else redis.call(name, keys[1], unpack(args)) end
+end
+
