@@ -1,17 +1,20 @@
-"""Ticks per false alarm on change-free streams, and mean delay on changes, at `arl` 10,000.
+"""Alarms in three run lengths of change-free streams, and mean delay on changes at `arl` 10,000.
 
 python -m benchmarks.detection.false_alarms [METHOD ...]
 """
 
 import argparse
+import math
 from typing import Any
 
 import numpy as np
 
 import detectors
-from benchmarks.detection.processes import CHANGE_AT, CHANGE_FREE, CHANGES, MORE_CHANGE_FREE, Process
+from benchmarks.detection.processes import ALL_CHANGE_FREE, CHANGE_AT, CHANGES, Process
 
 ARL = 10_000
+RUNS = {1e3: 40, 1e4: 20, 1e5: 10, 1e6: 3}
+LONGEST = {"auto": 1e6}  # The largest `arl` to try; 100,000 for the slower methods.
 PATIENCE = 500  # A change that is missed for this long counts with this delay.
 
 
@@ -22,6 +25,12 @@ def ticks_per_false_alarm(options: dict[str, Any], process: Process, runs: int, 
         for run in range(runs)
     )
     return runs * length / alarms if alarms else np.inf
+
+
+def alarms_in_three_runs(options: dict[str, Any], process: Process, runs: int, seed: int = 0) -> float:
+    """The mean over new streams of three times `arl` ticks, where 3 is asked for."""
+    length = int(3 * options["arl"])
+    return length / ticks_per_false_alarm(options, process, runs, length, seed)
 
 
 def delays(options: dict[str, Any], process: Process, runs: int, seed: int = 0) -> np.ndarray:
@@ -41,18 +50,19 @@ def print_row(*cells: object) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("methods", nargs="*", default=["auto", "falcon"])
-    parser.add_argument("--runs", type=int, default=40)
-    parser.add_argument("--length", type=int, default=25_000)
+    parser.add_argument("--share", type=float, default=1.0, help="of the usual number of runs")
     parser.add_argument("--changes", type=int, default=1000, help="runs for each change")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     settings = [{"method": method, "arl": ARL} for method in arguments.methods]
 
-    print_row("Ticks per false alarm", *arguments.methods)
-    print_row("---", *("--:" for _ in settings))
-    for name, process in (CHANGE_FREE | MORE_CHANGE_FREE).items():
-        found = [ticks_per_false_alarm(s, process, arguments.runs, arguments.length, arguments.seed) for s in settings]
-        print_row(name, *(f"{round(ticks, -2):,.0f}" for ticks in found))
+    columns = [{"method": m, "arl": arl} for m in arguments.methods for arl in RUNS if arl <= LONGEST.get(m, 1e5)]
+    print_row("Alarms, where 3 are asked", *(f"{column['method']}, {column['arl']:,.0f}" for column in columns))
+    print_row("---", *("--:" for _ in columns))
+    for name, process in ALL_CHANGE_FREE.items():
+        runs = (math.ceil(arguments.share * RUNS[column["arl"]]) for column in columns)
+        found = [alarms_in_three_runs(c, process, n, arguments.seed) for c, n in zip(columns, runs, strict=True)]
+        print_row(name, *(f"{alarms:.1f}" for alarms in found))
     print()
     print_row("Mean delay", *arguments.methods)
     print_row("---", *("--:" for _ in settings))

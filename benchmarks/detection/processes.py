@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 
+import numba
 import numpy as np
 from numpy.random import Generator
 from scipy.signal import lfilter
+from scipy.special import expit
 
 Process = Callable[[Generator, int], np.ndarray]
 CHANGE_AT = 500
@@ -23,13 +25,42 @@ def spikes(rng: Generator, n: int) -> np.ndarray:
     return (rng.random(n) < 0.005) * rng.choice([-1, 1], n) * rng.uniform(8, 30, n)
 
 
-def clustered_volatility(rng: Generator, n: int) -> np.ndarray:
-    """GARCH(1, 1) with weights 0.05 and 0.9."""
-    returns, variance = rng.normal(size=n), 1.0
-    for t in range(n):
+@numba.njit(cache=True)
+def _garch(shocks: np.ndarray, arch: float, persistence: float) -> np.ndarray:
+    returns, variance = shocks.copy(), 1.0
+    for t in range(len(returns)):
         returns[t] *= variance**0.5
-        variance = 0.05 + 0.05 * returns[t] ** 2 + 0.9 * variance
+        variance = 1.0 - arch - persistence + arch * returns[t] ** 2 + persistence * variance
     return returns
+
+
+def garch(rng: Generator, n: int, arch: float, persistence: float) -> np.ndarray:
+    return _garch(rng.normal(size=n), arch, persistence)
+
+
+def garch_prices(rng: Generator, n: int) -> np.ndarray:
+    """In cents, with t(5) shocks."""
+    returns = _garch(rng.standard_t(5, n) * 0.6**0.5, 0.08, 0.9)
+    return (100 * np.exp(0.0005 * returns.cumsum())).round(2)
+
+
+def queue(rng: Generator, n: int, load: float) -> np.ndarray:
+    """The time that each request spends at one server, with exponential arrivals and service (Lindley's recursion)."""
+    service = rng.exponential(size=n)
+    backlog = np.concatenate([[0.0], (service[:-1] - rng.exponential(1 / load, n - 1)).cumsum()])
+    return backlog - np.minimum.accumulate(backlog) + service
+
+
+def bursts(rng: Generator, n: int) -> np.ndarray:
+    """Of 10σ for 5 ticks, about every 500."""
+    return rng.normal(size=n) + 10 * (np.convolve(rng.random(n) < 1 / 500, np.ones(5))[:n] > 0)
+
+
+def traffic(rng: Generator, n: int, weekends: bool = False) -> np.ndarray:
+    """Five-minute samples from a Monday on: 200 at night, rising smoothly to 1,000 in office hours, with 4% noise."""
+    hours = np.arange(n) / 12
+    open_ = expit((hours % 24 - 8) * 2) * expit((18 - hours % 24) * 2) * ((hours // 24 % 7 < 5) | (not weekends))
+    return (200 + 800 * open_) * (1 + 0.04 * rng.normal(size=n))
 
 
 CHANGE_FREE: dict[str, Process] = {
@@ -69,8 +100,30 @@ MORE_CHANGE_FREE: dict[str, Process] = {
     "very slow sensor in steps": lambda rng, n: (0.02 * walk(rng, n)).round(),
     "noisy sensor in steps": lambda rng, n: (0.03 * walk(rng, n) + 0.2 * rng.normal(size=n)).round(),
     "staircase": lambda rng, n: (5 * np.sin(np.arange(n) / rng.uniform(500, 1500))).round(),
-    "clustered volatility": clustered_volatility,
+    "clustered volatility": lambda rng, n: garch(rng, n, 0.05, 0.9),
 }
+
+# Like latencies, loads and prices.
+MESSY_CHANGE_FREE: dict[str, Process] = {
+    "Pareto(1.5)": lambda rng, n: rng.pareto(1.5, n),
+    "wide lognormal AR(0.7)": lambda rng, n: np.exp(0.7 * autoregression(rng, n, 0.7)),
+    "dependent counts": lambda rng, n: rng.poisson(np.exp(1 + 0.3 * autoregression(rng, n, 0.9))).astype(float),
+    "GARCH returns": lambda rng, n: garch(rng, n, 0.08, 0.9),
+    "GARCH prices in cents": garch_prices,
+    "prices with slowly changing volatility": lambda rng, n: (
+        rng.normal(size=n) * np.exp(0.05 * autoregression(rng, n, 0.995))
+    ).cumsum(),
+    "latency of a queue": lambda rng, n: queue(rng, n, 0.8),
+    "latency with time-outs": lambda rng, n: np.where(rng.random(n) < 0.02, 3000, 20 * rng.lognormal(0, 0.5, n)),
+    "worst latency of a minute": lambda rng, n: (
+        rng.lognormal(size=(n, 4)).max(axis=1) * np.exp(0.1 * autoregression(rng, n, 0.95))
+    ),
+    "load average": lambda rng, n: lfilter([0.08], [1, -0.92], rng.poisson(0.5, n) ** 2).round(2),
+    "processor use, cut at 0 and 100": lambda rng, n: np.clip(30 + 10 * autoregression(rng, n, 0.9), 0, 100),
+    "mostly idle disk": lambda rng, n: rng.lognormal(size=n) * (autoregression(rng, n, 0.8) > 1.5),
+    "daily traffic": traffic,
+}
+ALL_CHANGE_FREE = CHANGE_FREE | MORE_CHANGE_FREE | MESSY_CHANGE_FREE
 
 
 def after(n: int, old: float, new: float) -> np.ndarray:

@@ -1,14 +1,16 @@
-"""Event F1 of the default detector on NAB and SKAB, beside river's ADWIN.
+"""Event F1 of the default detector on real series beside river's ADWIN, and faults that are put into those series.
 
     python -m benchmarks.detection.real_streams --data DIR
 
 F1 = 2·caught / (caught + windows + stray), summed over all series. A window is caught if an alarm lies in it, and a
-stray alarm lies in none. On NAB only alarms that are not routine count. On SKAB a window is a labelled row and the 60
-after it, and alarms in the first 400 rows are not counted.
+stray alarm lies in none. On NAB and the cloud metrics only alarms that are not routine count. A cloud window is a run
+of labelled rows and the 11 after it, unless it starts in the first 100 rows. On SKAB a window is a labelled row and the
+60 after it, and alarms in the first 400 rows are not counted.
 """
 
 import argparse
 import json
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -45,6 +47,36 @@ def skab(folder: Path) -> Iterator[Series]:
         rows = np.flatnonzero(table["changepoint"].to_numpy())
         sensors = table.drop("datetime", "anomaly", "changepoint").to_numpy()
         yield Series(path.name, sensors, [(row, row + 60) for row in rows], counted_from=400)
+
+
+def cloud(folder: Path) -> Iterator[Series]:
+    for path in sorted(folder.glob("*.csv")):
+        table = pl.read_csv(path, infer_schema_length=None)
+        inside = np.convolve(table["Label"].to_numpy(), np.ones(12))[: len(table)] > 0
+        edges = np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(-1, 2)
+        windows = [(first, end - 1) for first, end in edges if first >= 100]
+        yield Series(path.name, table["Value"].cast(pl.Float64).to_numpy()[:, None], windows)
+
+
+def planted_faults(collection: list[Series], places: int, seed: int = 0) -> dict[str, list[bool]]:
+    """A step of three times the range so far, and in a noisy stretch a freeze, at random places after the first 300."""
+    rng, found = np.random.default_rng(seed), defaultdict(list)
+    for series in collection:
+        values, detector, done = series.values[:, 0], detectors.create(), 0
+        for place in np.sort(rng.integers(300, len(values) - 60, places)) if len(values) > 400 else ():
+            detector.update(values[done:place])
+            done, dump, past = place, detector.dump(), values[:place][~np.isnan(values[:place])]
+            following = values[place : place + 60]
+            if np.ptp(past) > 0 and not np.isnan(following[:6]).any():
+                alarms = detectors.load(dump).update(following[:6] + 3 * np.ptp(past))
+                pages = [(alarm.kind, alarm.direction) for alarm in alarms if not alarm.routine]
+                found["A step pages within 6 ticks"].append(bool(pages))
+                found["and says level, up"].append(pages[:1] == [("level", "up")])
+            if np.mean(np.diff(past[-200:]) != 0) > 0.8:
+                alarms = detectors.load(dump).update(np.full(60, past[-1]))
+                found["A freeze pages within 60"].append(any(not alarm.routine for alarm in alarms))
+                found["and says so"].append(any(not alarm.routine and alarm.pattern == "stuck" for alarm in alarms))
+    return found
 
 
 def driftwire(values: np.ndarray, routine_too: bool) -> list[int]:
@@ -88,6 +120,12 @@ def main() -> None:
     print_row("NAB", "ADWIN", *score(metrics, adwin))
     print_row("SKAB", "`auto`, all alarms", *score(pumps, lambda values: driftwire(values, routine_too=True)))
     print_row("SKAB", "ADWIN on each sensor", *score(pumps, adwin))
+    services = list(cloud(data / "cloud"))
+    print_row("Cloud", "`auto`, not routine", *score(services, lambda values: driftwire(values, routine_too=False)))
+    print_row("Cloud", "ADWIN", *score(services, lambda values: adwin(np.nan_to_num(values))))
+    print()
+    for name, outcomes in planted_faults(metrics + services, 20).items():
+        print(f"{name}: {np.mean(outcomes):.1%} of {len(outcomes)}")
 
 
 if __name__ == "__main__":

@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 Kind = Literal["level", "spread", "shape", "limit", "spike"]
 Severity = Literal["info", "warning", "critical"]
+Pattern = Literal["stuck", "rhythm", "steps", "cycle", "course"]
 Direction = Literal["up", "down"]
 
 
@@ -24,6 +27,7 @@ class Alarm:
     change_index: int
     """The first observation of the new regime."""
     statistic: float
+    """The method's, or the log-likelihood ratio of the move that one of the other tests saw."""
     threshold: float
     kind: Kind
     direction: Direction | None
@@ -35,3 +39,16 @@ class Alarm:
     """Whether the stream's own past shows such behaviour to be usual for it."""
     severity: Severity = "warning"
     """`info` if routine, and `critical` if the values went far beyond all that is usual for the stream."""
+    pattern: Pattern | None = None
+    """`stuck` at one value; a new `rhythm`; the spread is that of the `steps`; `before` is what the `cycle` led one to
+    expect; or the values left their `course` without rising or falling."""
+
+
+@dataclass(frozen=True)
+class Past:
+    """What a detector remembered at an alarm, with a column for each dimension."""
+
+    values: np.ndarray
+    """The latest ticks as given, NaN where missing. The last row raised the alarm."""
+    cycle: np.ndarray | None
+    """One period of the cycle's profile, from the next tick on."""

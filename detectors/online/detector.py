@@ -3,16 +3,39 @@
 import abc
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from detectors.errors import InputError
 from detectors.online import state, thresholds
-from detectors.online.alarm import Alarm
+from detectors.online.alarm import Alarm, Past
 from detectors.online.options import MOST_DIMENSIONS, checked
 from detectors.online.thresholds import simulation
+from detectors.online.thresholds.learned import LearnedThreshold
+
+_NO_CYCLE = np.zeros((0, 1))
+
+
+@dataclass(slots=True)
+class Trace:
+    """What each observation of a batch led to. The dictionaries are by position. Only a detailed one has all fields."""
+
+    statistics: np.ndarray
+    thresholds: np.ndarray
+    cycle: np.ndarray
+    """What the cycle added to each value, of shape (n, dimensions); zeros without one."""
+    detailed: bool
+    alarms: dict[int, Alarm] = field(default_factory=dict)
+    pasts: dict[int, Past] = field(default_factory=dict)
+
+    @classmethod
+    def of_length(cls, length: int, dimensions: int, detailed: bool) -> "Trace":
+        statistics = np.empty(length)
+        if not detailed:
+            return cls(statistics, statistics, _NO_CYCLE, False)
+        return cls(statistics, np.empty(length), np.zeros((length, dimensions)), True)
 
 
 class Detector(abc.ABC):
@@ -34,6 +57,7 @@ class Detector(abc.ABC):
         self.statistic = 0.0
         self.threshold: float | None = self.options["threshold"]
         self._curve: thresholds.Curve | None = None
+        self._learned = LearnedThreshold()
         if self.threshold is None and (curve := thresholds.known(self._null_key())):
             self.use_curve(curve)
 
@@ -43,11 +67,16 @@ class Detector(abc.ABC):
 
     def update(self, values: Any) -> list[Alarm]:
         """Take a number, or an array of shape (n,) or (n, dimensions). On an error nothing is applied."""
-        return self.trace(values)[0]
+        return list(self._follow(values, None, False).alarms.values())
 
-    @abc.abstractmethod
     def trace(self, values: Any) -> tuple[list[Alarm], np.ndarray]:
         """Like `update`, and also return the statistic after each observation."""
+        trace = self._follow(values, None, False)
+        return list(trace.alarms.values()), trace.statistics
+
+    @abc.abstractmethod
+    def _follow(self, values: Any, skips: np.ndarray | None, detailed: bool) -> Trace:
+        """See `stepping.follow`."""
 
     @abc.abstractmethod
     def check(self, values: Any) -> None:
@@ -112,7 +141,19 @@ class Detector(abc.ABC):
         """Take the threshold from a simulated curve."""
         self._curve = thresholds.checked_curve(curve)
         if self.options["threshold"] is None:
-            self.threshold = thresholds.threshold_for(self._curve, self.options["arl"])
+            self.threshold = self._learned.aim(self._curve, self.options["arl"], self._ticks)
+        else:
+            self._learned.rest()
+
+    def _revise_threshold(self) -> None:
+        self.threshold = self._learned.revise(self._ticks, self._is_doubted()) or self.threshold
+
+    def _is_doubted(self) -> bool:
+        """Whether the scores are known not to be independent, so that the simulated threshold has no presumption."""
+        return False
+
+    def _watch_statistic_alone(self) -> None:  # noqa: B027
+        """Leave out the other tests, whose alarms would restart the statistic."""
 
     def _ready_threshold(self) -> float:
         if self.threshold is None:
@@ -134,6 +175,7 @@ class Detector(abc.ABC):
             options["preprocess"] = "standardize"
         method: Any = type(self)
         twin: Detector = method(self.dimensions, **options)
+        twin._watch_statistic_alone()
         return twin.trace(twin._null_values(np.random.default_rng([2024, seed]), ticks))[1]
 
     def _from_origin(self, alarm: Alarm) -> Alarm:
@@ -154,9 +196,9 @@ class Detector(abc.ABC):
         """Change-free observations on which to simulate the threshold."""
         return generator.standard_normal((count, self.dimensions))
 
-    @abc.abstractmethod
     def _arrays(self) -> dict[str, np.ndarray]:
         """The arrays that hold the state. Their shapes follow from the options; loading writes into them."""
+        return {"threshold": self._learned.records}
 
     def _notes(self) -> dict[str, Any]:
         """State that is not in arrays, as JSON."""
@@ -174,6 +216,7 @@ class Detector(abc.ABC):
         )
         self._ticks = end - self._first_index
         state.require(math.isfinite(self.statistic), "statistic")
+        self._learned.resume()
         if header["curve"] is not None:
             self.use_curve(header["curve"])
         self._resume(header["notes"])

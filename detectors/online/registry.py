@@ -83,4 +83,9 @@ def simulate_curve(options: Mapping[str, Any], dimensions: int, budget: float = 
 
 def warm_up() -> None:
     """Compile the default method's kernels, or load them from disk, so that the first observation need not wait."""
-    create().update(np.random.default_rng(0).normal(size=400) + np.repeat([0.0, 9.0], 200))
+    ticks = np.arange(900)
+    values = np.random.default_rng(0).normal(size=len(ticks)) + 4.0 * np.sin(ticks * np.pi / 12) + 30.0 * (ticks > 500)
+    values[700:] = values[700]
+    detector = create()
+    detector.update(values)
+    detector.update(0.0)

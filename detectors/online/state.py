@@ -18,9 +18,9 @@ import numpy as np
 from detectors.errors import NewerState, StateError
 
 FORMAT = 2  # Of the bytes. The header of format 1 has no revision and no origin.
-# Of the algorithm. Raise it with any change to what the arrays mean, or to a statistic's distribution, and tell
-# upgrade.py where the recent values lie in the revision before.
-REVISION = 1
+# Of the algorithm. Raise it with any change to what the arrays mean, or to a statistic's distribution, and make
+# the threshold table anew.
+REVISION = 2
 MAGIC = b"DWDT"
 PREFIX = struct.Struct("<4sHII")
 BLOCK = 256

@@ -12,15 +12,13 @@ from detectors.online.methods.categorical.labels import Labels
 
 Arrays = dict[str, np.ndarray]
 
-# Where revision 1 kept the values of a dimension: the last 2,048 in single precision, and 1,024 exactly.
-_CHANNEL_1 = np.dtype(
-    {
-        "names": ["count", "values", "indices", "anchor", "ticks", "period"],
-        "formats": ["<i8", ("<f8", 1024), ("<i8", 1024), "<f8", ("<f4", 2048), "<i8"],
-        "offsets": [4104, 4160, 12352, 22464, 22536, 47112],
-        "itemsize": 49344,
-    }
-)
+# A dump says where a dimension's values lie: the last 2,048 in single precision, and 1,024 exactly. The first did not.
+_RECENT_VALUES_1 = {
+    "names": ["count", "values", "indices", "anchor", "ticks", "period"],
+    "formats": ["<i8", "(1024,)<f8", "(1024,)<i8", "<f8", "(2048,)<f4", "<i8"],
+    "offsets": [4104, 4160, 12352, 22464, 22536, 47112],
+    "itemsize": 49344,
+}
 _LONGEST_CATEGORICAL_PAST = 16_384  # Missing observations included.
 
 
@@ -47,7 +45,7 @@ def rebuild(detector: Detector, header: dict[str, Any], payload: memoryview) -> 
     end, ticks = header["next_index"], header["next_index"] - header["origin"]
     state.require(type(end) is int and type(ticks) is int and 0 <= ticks <= end < 2**62, "index")
     arrays = state.unpack(dict(header["arrays"]), payload)
-    past = _categories(arrays, header, ticks) if detector.method == "categorical" else _numbers(arrays, ticks)
+    past = (_categories if detector.method == "categorical" else _numbers)(arrays, header, ticks)
     curve, arl = header["curve"], detector.options["arl"]
     old_threshold = thresholds.threshold_for(thresholds.checked_curve(curve), arl) if curve and arl else None
     detector._first_index = end - len(past)
@@ -55,15 +53,18 @@ def rebuild(detector: Detector, header: dict[str, Any], payload: memoryview) -> 
         detector.update(past)
 
 
-def _numbers(arrays: Arrays, ticks: int) -> np.ndarray:
-    channels = arrays["channels"].view(_CHANNEL_1)
-    start = max(ticks - 2048, 0)
-    past = np.empty((ticks - start, len(channels)))
+def _numbers(arrays: Arrays, header: dict[str, Any], ticks: int) -> np.ndarray:
+    layout = np.dtype(header["notes"].get("recent", _RECENT_VALUES_1))
+    channels = arrays["channels"].view(layout)
+    # The ring goes by the cycle's clock, in which ticks may have been skipped.
+    end, kept = int(channels["end"][0]) if "end" in (layout.names or ()) else ticks, channels["ticks"].shape[1]
+    start = max(end - min(kept, ticks), 0)
+    past = np.empty((end - start, len(channels)))
     for column, channel in zip(past.T, channels, strict=True):
-        column[:] = channel["ticks"][np.arange(start, ticks) % 2048].astype(float) + channel["anchor"]
-        if not channel["period"]:  # With a cycle, the exact values have had it taken out.
-            indices = channel["indices"][: channel["count"]]
-            column[indices[indices >= start] - start] = channel["values"][: len(indices)][indices >= start]
+        column[:] = channel["ticks"][np.arange(start, end) % kept].astype(float) + channel["anchor"]
+        if not channel["period"] and end == ticks:  # With a cycle, the exact values have had it taken out.
+            ago = (ticks - channel["indices"][: channel["count"]].astype(np.int64)) % 2**32
+            column[-ago[ago <= len(column)]] = channel["values"][: len(ago)][ago <= len(column)]
     return past
 
 

@@ -5,6 +5,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from detectors.checks import from_frame
 from detectors.errors import InputError
 
 
@@ -46,6 +47,8 @@ def as_rows(values: Any, dimensions: int) -> np.ndarray:
 
     With several dimensions, a flat sequence of that many numbers is one observation.
     """
+    if hasattr(values, "columns"):
+        values = from_frame(values)
     try:
         array = np.asarray(values)
     except ValueError:

@@ -75,11 +75,11 @@ def _observed(sample: Any, detector: Detector) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _largest(options: dict[str, Any], dimensions: int, values: np.ndarray, skip: int) -> tuple[float, Detector, int]:
-    """The largest statistic after the first `skip` values, and how many alarms the test for jumps raised."""
+    """The largest statistic after the first `skip` values, and how many alarms the other tests raised."""
     detector = create(options, dimensions)
     jumps, statistics = detector.trace(values)
-    watched = statistics[skip:]
-    return float(watched[watched < thresholds.NEVER].max(initial=0.0)), detector, len(jumps)
+    statistics[[jump.index for jump in jumps]] = 0.0
+    return float(statistics[skip:].max(initial=0.0)), detector, len(jumps)
 
 
 def _threshold_at(maxima: np.ndarray, chance: float) -> tuple[float, bool]:

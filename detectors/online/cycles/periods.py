@@ -6,144 +6,130 @@ A lag is a period when values that far apart, and at its multiples, differ much 
 import math
 
 import numpy as np
-from scipy import fft
-from scipy.ndimage import uniform_filter1d
 
 from detectors.jit import kernel
-from detectors.online.preprocess.memory import Past
+from detectors.online.cycles.memory import Past
+from detectors.online.cycles.variogram import at_multiples, products, standardized, variogram
 
 FEWEST_CYCLES = 2.2
 CONVINCING = 7.0  # In standard errors; hundreds of lags are tried, again and again.
+LEAST_CONTRAST = 1.05  # Between the usual difference and that of values a period apart.
+# Multiples that are compared to choose a lag, to refine it, and to judge it.
+CHOOSING, REFINING, JUDGING = 4, 8, 16
+AS_GOOD = (
+    0.85  # Every multiple of a period fits as well as the period does, so a divisor wins with this share of the gain.
+)
+NEARBY = 0.07  # The period is sought within this share of the lag.
+SHORT_LAG, SMOOTHING = 12, 24  # A shorter lag is exact to one entry. A longer is refined on means of this part of it.
+POSSIBLE, PREFERRED = 6.0, 2.0  # Standard errors within which a period may be the best, and a calendar's is taken.
+# A machine's own swings keep time for a few repeats and then slip. The calendar's do not, so others need more proof.
+PROVEN, PROVEN_REPEATS = 2.0 * CONVINCING, 10
+
 _SECONDS_BETWEEN_TICKS = (1, 5, 10, 15, 30, 60, 120, 300, 900, 1800, 3600)
 DAYS_AND_WEEKS = {span // tick for span in (86400, 604800) for tick in _SECONDS_BETWEEN_TICKS} | {7, 144, 365}
-CALENDAR_PERIODS = np.array(sorted(DAYS_AND_WEEKS | {3600 // tick for tick in _SECONDS_BETWEEN_TICKS[:-1]}))
+CALENDAR = DAYS_AND_WEEKS | {3600 // tick for tick in _SECONDS_BETWEEN_TICKS[:-1]}
+_CALENDAR_PERIODS = np.array(sorted(CALENDAR))
 
 
 @kernel
-def is_smooth(ring: np.ndarray) -> bool:
-    """Whether neighbours are more alike than distant entries, by a sign test. If not, a search would be wasted."""
-    closer = further = far = 0
-    stride = int(0.618 * len(ring))
-    for i in range(1, len(ring)):
-        far += stride - (len(ring) if far + stride >= len(ring) else 0)
-        near_gap, far_gap = abs(ring[i] - ring[i - 1]), abs(ring[i] - ring[far])
-        closer += near_gap < far_gap
-        further += near_gap > far_gap
-    return closer - further > 2.5 * math.sqrt(closer + further)
+def _log_contrast(series: np.ndarray, gaps: np.ndarray, lag: float) -> float:
+    """Of the usual difference over that at this lag, discounted where a few events may just have lined up."""
+    whole, usual, kurtosis = max(round(lag), 2), 0.0, 0.0
+    for shorter in range(1, whole):
+        usual += gaps[shorter] / (whole - 1)
+    for value in series:
+        kurtosis += (value * value) ** 2
+    contrast = usual / at_multiples(gaps, len(series), lag, JUDGING)
+    return math.log(contrast) / max(1.0, kurtosis / len(series) / 3.0) if contrast > LEAST_CONTRAST else 0.0
 
 
-def _standardized(means: np.ndarray) -> np.ndarray | None:
-    """Without gaps, outliers or a linear trend, at unit variance; None if there is too little to go by."""
-    present = ~np.isnan(means)
-    count = int(present.sum())
-    if count < max(48, len(means) // 2):
-        return None
-    times = np.arange(len(means)) - (len(means) - 1) / 2
-    series = means if count == len(means) else np.interp(times, times[present], means[present])
-    rounding = 1e-6 * np.abs(series).max()
-    for _ in range(2):
-        series = series - series.mean() - times * (times @ series) / (times @ times)
-        ordered = np.sort(series)
-        series = np.clip(series, ordered[len(series) // 100], ordered[-1 - len(series) // 100])
-    spread = series.std()
-    return (series - series.mean()) / spread if spread > rounding else None
-
-
-def _products(series: np.ndarray) -> np.ndarray:
-    """Σ x[t]·x[t + lag] for each lag."""
-    size = fft.next_fast_len(2 * len(series), real=True)
-    spectrum = fft.rfft(series, size)
-    return fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[: len(series)]
-
-
-def _variogram(series: np.ndarray) -> np.ndarray:
-    """The mean of (x[t] - x[t + lag])² for each lag."""
-    squares = np.concatenate([[0.0], np.cumsum(series**2)])
-    n = len(series)
-    sums = squares[:0:-1] + squares[n] - squares[:n] - 2.0 * _products(series)
-    return np.maximum(sums / np.arange(n, 0, -1), 1e-9)
-
-
-def _at_multiples(variogram: np.ndarray, lags: np.ndarray, most: int = 4) -> np.ndarray:
-    """The variogram over the first multiples of each lag, weighted by the pairs behind them."""
-    n = len(variogram)
-    multiples = np.outer(lags, np.arange(1, most + 1))
-    weights = np.where(multiples < 0.8 * n, n - multiples, 0.0)
-    return (np.interp(multiples, np.arange(n), variogram) * weights).sum(axis=1) / weights.sum(axis=1)
-
-
-def _independent_pairs(series: np.ndarray, lag: int) -> float:
-    """How many independent comparisons the differences at this lag amount to."""
-    products = _products(series[lag:] - series[:-lag])
-    pairs = len(products)
-    dependence = 1.0 + 2.0 * float(np.sum((products[1 : pairs // 4] / products[0]) ** 2)) if products[0] > 0 else 1.0
-    kurtosis = float(np.mean((series * series) ** 2))  # A few events that happen to line up prove little.
-    return pairs / dependence / max(1.0, kurtosis / 3.0) ** 2
-
-
-def _strength(series: np.ndarray, variogram: np.ndarray, lag: float) -> float:
-    whole = round(lag)
-    contrast = variogram[1 : max(whole, 2)].mean() / _at_multiples(variogram, np.array([lag]), most=16)[0]
-    return math.log(contrast) * math.sqrt(_independent_pairs(series, whole)) if contrast > 1.05 else 0.0
+def _strength(series: np.ndarray, gaps: np.ndarray, lag: float, wanted: float) -> float:
+    """In standard errors. What cannot reach `wanted` is given as 0."""
+    contrast, whole = _log_contrast(series, gaps, lag), round(lag)
+    pairs = len(series) - whole
+    if contrast * math.sqrt(pairs) <= wanted:
+        return 0.0
+    # The differences at this lag amount to fewer independent comparisons than there are pairs.
+    sums = products(series[whole:] - series[:-whole], 0.25)
+    dependence = 1.0 + 2.0 * float(sums[1:] @ sums[1:]) / sums[0] ** 2 if sums[0] > 1e-100 else 1.0
+    return contrast * math.sqrt(pairs / dependence)
 
 
 def strength(past: Past, period: int) -> float:
     """The evidence for a cycle of this length, in standard errors."""
-    series = _standardized(past.means)
-    if series is None or not 2 <= period / past.width <= len(series) / 1.9:
+    series = standardized(past.means)
+    if not 2 <= period / past.width <= len(series) / 1.9:
         return 0.0
-    return _strength(series, _variogram(series), period / past.width)
+    return _strength(series, variogram(series), period / past.width, 0.0)
 
 
-def misfit(past: Past, period: int) -> float:
-    """How much values differ that lie a whole number of periods apart, where 2 is as much as any."""
-    series = _standardized(past.means)
-    if series is None or period / past.width >= 0.8 * len(series):
-        return math.inf
-    return float(_at_multiples(_variogram(series), np.array([period / past.width]), most=16)[0])
+def misfits(past: Past, *periods: int) -> list[float]:
+    """How much values differ that lie a whole number of each period apart, where 2 is as much as any."""
+    series = standardized(past.means)
+    if not len(series):
+        return [math.inf] * len(periods)
+    gaps = variogram(series)
+    return [at_multiples(gaps, len(series), period / past.width, JUDGING) for period in periods]
 
 
-def _refined(series: np.ndarray, variogram: np.ndarray, lag: int, width: int) -> int:
-    """The period in ticks. An hour, a day or a week at a usual sampling rate is preferred where it fits as well."""
-    longest = int(len(series) / 2 * width)
-    periods = np.arange(max(2, int((0.93 * lag - 1) * width)), min(int((1.07 * lag + 1) * width) + 1, longest) + 1)
-    if lag < 12:
-        periods = periods[np.abs(periods / width - lag) < 1]
-    # Smoothing steadies the minimum for a smooth cycle; a sharp edge shows best without.
-    window = lag // 24 + 1
-    smooth = _at_multiples(_variogram(uniform_filter1d(series, window, mode="nearest")), periods / width, most=8)
-    sharp = _at_multiples(variogram, periods / width, most=8)
-    error = 1.0 / math.sqrt(len(series) - lag)
-    possible = sharp <= (1.0 + 6.0 * error) * sharp.min()
-    smooth = np.where(possible, smooth, np.inf)
-    usual = np.isin(periods, CALENDAR_PERIODS) & (smooth <= (1.0 + 2.0 * math.sqrt(window) * error) * smooth.min())
-    return int(periods[np.where(usual, smooth, np.inf).argmin() if usual.any() else smooth.argmin()])
+@kernel
+def _best_lag(gaps: np.ndarray, n: int, shortest: int) -> int:
+    longest = int(n / FEWEST_CYCLES)
+    misfit, total = np.empty(longest + 1), 0.0
+    best, best_gain, best_usual = 0, 0.0, 0.0
+    for lag in range(2, longest + 1):
+        total += gaps[lag - 1]
+        misfit[lag], usual = at_multiples(gaps, n, float(lag), CHOOSING), total / (lag - 1)
+        if lag >= shortest and 1.0 - misfit[lag] / usual > best_gain:
+            best, best_gain, best_usual = lag, 1.0 - misfit[lag] / usual, usual
+    for parts in range(best // shortest, 1, -1):
+        lag = best // parts + (best // parts < longest and misfit[best // parts + 1] < misfit[best // parts])
+        if best_usual - misfit[lag] > AS_GOOD * best_gain * best_usual:
+            total = 0.0
+            for shorter in range(1, lag):
+                total += gaps[shorter]
+            if misfit[lag] < total / (lag - 1):
+                return lag
+    return best
+
+
+@kernel
+def _refined(sharp: np.ndarray, smooth: np.ndarray, n: int, lag: int, width: int, calendar: np.ndarray) -> int:
+    """The period in ticks. An hour, a day or a week at a usual sampling rate is preferred where it fits as well.
+
+    Smoothing steadies the minimum for a smooth cycle; a sharp edge shows best without.
+    """
+    reach = NEARBY * lag + 1.0 if lag >= SHORT_LAG else 1.0 - 1e-9
+    first, last = max(2, math.ceil((lag - reach) * width)), min(int((lag + reach) * width), n * width // 2)
+    error, least = 1.0 / math.sqrt(n - lag), math.inf
+    for period in range(first, last + 1):
+        least = min(least, at_multiples(sharp, n, period / width, REFINING))
+    best, misfit, fits = first, math.inf, np.empty(last + 1 - first)
+    for period in range(first, last + 1):
+        possible = at_multiples(sharp, n, period / width, REFINING) <= (1.0 + POSSIBLE * error) * least
+        fits[period - first] = at_multiples(smooth, n, period / width, REFINING) if possible else math.inf
+        if fits[period - first] < misfit:
+            best, misfit = period, fits[period - first]
+    misfit *= 1.0 + PREFERRED * math.sqrt(lag // SMOOTHING + 1) * error
+    for period in calendar:
+        if first <= period <= last and fits[period - first] <= misfit:
+            best, misfit = period, fits[period - first]
+    return best
 
 
 def search(past: Past, shortest: int) -> tuple[float, int] | None:
     """The strength and length of the best convincing cycle of at least `shortest` entries."""
-    series = _standardized(past.means)
-    if series is None or len(series) <= FEWEST_CYCLES * (shortest + 1):
+    if len(past.means) <= FEWEST_CYCLES * (shortest + 1):
         return None
-    variogram = _variogram(series)
-    lags = np.arange(shortest, int(len(series) / FEWEST_CYCLES) + 1)
-    usual = np.cumsum(variogram[1:])[lags - 2] / (lags - 1)
-    if (usual / variogram[lags]).max() < 1.0 + 0.6 * CONVINCING / math.sqrt(len(series)):
+    series = standardized(np.ascontiguousarray(past.means, float))
+    if not (n := len(series)):
         return None
-    misfits = _at_multiples(variogram, lags)
-    gain = 1.0 - misfits / usual
-    lag = int(lags[gain.argmax()])
-    # Every multiple of a period fits as well as the period does.
-    for parts in range(lag // shortest, 1, -1):
-        near = np.arange(lag // parts, min(lag // parts + 2, lags[-1] + 1)) - shortest
-        best = near[misfits[near].argmin()]
-        if gain[best] > 0 and usual[lag - shortest] - misfits[best] > 0.85 * gain.max() * usual[lag - shortest]:
-            lag = int(lags[best])
-            break
-    found = _strength(series, variogram, lag)
-    if found <= CONVINCING:
+    gaps = variogram(series)
+    lag = _best_lag(gaps, n, max(shortest, 2))
+    if not lag or (found := _strength(series, gaps, float(lag), CONVINCING)) <= CONVINCING:
         return None
-    period = _refined(series, variogram, lag, past.width)
-    # A machine's own swings keep time for a few repeats and then slip. The calendar's do not.
-    proven = period in CALENDAR_PERIODS or found > 2.0 * CONVINCING or len(series) > 10 * lag
-    return (found, period) if proven else None
+    window = lag // SMOOTHING + 1
+    padded = np.concatenate([series[:1].repeat(window // 2), series, series[-1:].repeat((window - 1) // 2)])
+    smooth = variogram(np.convolve(padded, np.ones(window), "valid")) if window > 1 else gaps
+    period = int(_refined(gaps, smooth, n, lag, int(past.width), _CALENDAR_PERIODS))
+    return (found, period) if period in CALENDAR or found > PROVEN or n > PROVEN_REPEATS * lag else None

@@ -1,109 +1,157 @@
-"""Learn the shape of a cycle from a channel's memory: the median of its latest repeats, which one odd day leaves be."""
+"""Learn the shape of a cycle from the memory: the median of its latest repeats, which one odd day leaves be."""
+
+import math
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
-from detectors.online.preprocess.channel import BLOCKS, FINE, PHASES, SPREAD_PHASES, TICKS
-from detectors.online.preprocess.memory import Past, cycle_at, recall
+from detectors.jit import kernel
+from detectors.online.cycles.cycle import PHASES, SPREAD_PHASES
+from detectors.online.cycles.memory import BLOCKS, FINE, LARGEST, TICKS, Past, recall
+from detectors.online.numerics.order import median, select
 
-MOST_CYCLES = 64
-MOST_LONG_CYCLES = 7
+MOST_CYCLES, MOST_LONG_CYCLES = 64, 7  # Repeats behind a profile.
+STEADY = 0.25  # Repeats follow a trend if the steps between their levels differ by at most this share.
+ABRUPT, ABRUPT_PARTS = 0.7, 24  # A switch crosses this share of the profile's range within one of so many parts.
+HOURS = 24  # Points in the profile of the noise, unless the period is long enough for one a block.
+UNEVEN = 3.5  # The F statistic from which the noise clearly varies with the phase.
+TAMEST, WILDEST = 0.1, 10.0  # Of the noise at a phase, relative to its average.
+ENOUGH, FADING = 0.75, 0.9  # A profile gives way to one with this share of its evidence, which fades so at each review.
+# A bend is an edge from this many usual steps, plus this many standard errors of the profile.
+EDGE, EDGE_ERRORS = 0.5, 7.0
+# A profile's errors add this doubt for one repeat. Drawn through block means they last for a block, unlike the noise.
+DOUBT, BLOCK_DOUBT = 0.4, 1.6
 
 
-def past_for(channel: np.void, period: int, next_index: int) -> Past:
+def past_for(memory: np.void, period: int) -> Past:
     """The finest memory that holds enough repeats of the period."""
-    return recall(channel, 0 if period <= TICKS // 4 else 1 if period <= FINE * BLOCKS // 3 else 2, next_index)
+    return recall(memory, 0 if period <= TICKS // 4 else 1 if period <= FINE * BLOCKS // 3 else 2)
 
 
-def _median(table: np.ndarray) -> np.ndarray:
-    """Down each column, of what is not missing; 0 if all is."""
-    ordered, counts = np.sort(table, axis=0), (~np.isnan(table)).sum(axis=0)
-    columns = np.arange(table.shape[1])
-    return np.nan_to_num(0.5 * (ordered[(counts - 1) // 2, columns] + ordered[counts // 2, columns]))
-
-
-def _folded(past: Past, values: np.ndarray, period: int, phases: int) -> np.ndarray:
-    """A row for each of the latest cycles, newest first, and a column for each phase."""
-    centres = past.centres
-    at = (np.arange(phases) + 0.5) * period / phases - 0.5
-    newest = at + np.floor((centres[-1] - at) / period) * period
-    cycles = min(
-        int(np.ceil(len(values) * past.width / period)), max(MOST_LONG_CYCLES, min(TICKS // period, MOST_CYCLES))
-    )
-    return np.interp(newest - period * np.arange(cycles)[:, None], centres, values, left=np.nan)
-
-
-def _levels(past: Past, values: np.ndarray, period: int) -> np.ndarray:
+@kernel
+def _levels(means: np.ndarray, length: int) -> np.ndarray:
     """The mean over the cycle around each entry, which holds trends and shifts but nothing of the cycle itself."""
-    length = max(1, min(round(period / past.width), len(values)))
-    present = ~np.isnan(values)
-    sums, counts = (np.concatenate([[0.0], np.cumsum(x)]) for x in (np.where(present, values, 0.0), present))
-    means = (sums[length:] - sums[:-length]) / np.maximum(counts[length:] - counts[:-length], 1)
-    return means[np.clip(np.arange(len(values)) - length // 2, 0, len(means) - 1)]
+    n = len(means)
+    sums, counts, levels = np.zeros(n + 1), np.zeros(n + 1), np.empty(n)
+    for i in range(n):
+        present = not math.isnan(means[i])
+        sums[i + 1], counts[i + 1] = sums[i] + (means[i] if present else 0.0), counts[i] + present
+    for i in range(n):
+        first = min(max(i - length // 2, 0), n - length)
+        levels[i] = (sums[first + length] - sums[first]) / max(counts[first + length] - counts[first], 1.0)
+    return levels
+
+
+@kernel
+def _trend(means: np.ndarray, entries: float, repeats: int) -> float:
+    """The rise for each entry, if the levels of the repeats rise steadily; else 0."""
+    levels, steps = _levels(means, min(max(round(entries), 1), len(means))), max(repeats - 1, 0)
+    middle = len(means) - 1 - 0.5 * entries
+    rise = (levels[int(middle)] - levels[max(int(middle - steps * entries), 0)]) / steps if steps else 0.0
+    for k in range(steps):
+        step = levels[int(middle - k * entries)] - levels[max(int(middle - (k + 1) * entries), 0)]
+        if abs(step - rise) > STEADY * abs(rise):
+            return 0.0
+    return float(rise / entries)
+
+
+@kernel
+def _shape(means: np.ndarray, start: int, width: int, period: int) -> tuple[np.ndarray, int]:
+    n, phases, entries = len(means), min(period // width, PHASES), period / width
+    rows = min(math.ceil(n / entries), max(MOST_LONG_CYCLES, min(TICKS // period, MOST_CYCLES)))
+    repeats = min(int(n / entries), rows)
+    slope = _trend(means, entries, repeats)
+    # A row for each of the latest cycles, newest first, and a column for each phase.
+    table, first_centre = np.empty((rows, phases)), start % period + 0.5 * (width - 1)
+    for phase in range(phases):
+        at = ((phase + 0.5) * period / phases - 0.5 - first_centre) / width
+        newest = at + math.floor((n - 1 - at) / entries + 1e-9) * entries
+        for row in range(rows):
+            place = newest - row * entries
+            left = min(max(int(place + 1e-9), 0), n - 1)
+            value = means[left] if place > -1e-9 else math.nan
+            if place - left > 1e-9 and left + 1 < n:
+                value += (place - left) * (means[left + 1] - value)
+            table[row, phase] = value - slope * (place - n)
+
+    # Median polish: the level of each repeat is not part of the shape.
+    profile, offsets, scratch = np.zeros(phases), np.zeros(rows), np.empty(max(rows, phases))
+    for polish in range(2):
+        for row in range(rows if polish else 0):
+            for phase in range(phases):
+                scratch[phase] = table[row, phase] - profile[phase]
+            offsets[row] = median(scratch, phases)
+        total = count = 0.0
+        for phase in range(phases):
+            present = False
+            for row in range(rows):
+                scratch[row] = table[row, phase] - offsets[row]
+                present |= not math.isnan(scratch[row])
+            profile[phase] = median(scratch, rows) if present else math.nan
+            total, count = total + (profile[phase] if present else 0.0), count + present
+    # A phase that was never seen, such as a market's night, keeps the value before it.
+    previous = 0.0
+    for phase in range(phases):
+        previous = profile[phase] = previous if math.isnan(profile[phase]) else profile[phase] - total / count
+    return profile, repeats
 
 
 def shape(past: Past, period: int) -> tuple[np.ndarray, int]:
     """The cycle's profile, centred on 0, and the number of repeats behind it."""
-    phases = min(period // past.width, PHASES)
-    table = _folded(past, past.means, period, phases)
-    levels = _folded(past, _levels(past, past.means, period), period, phases)
-    # A steady trend, or the level of each repeat, is not part of the shape.
-    slope = float(_median(_median(levels[:-1] - levels[1:])[:, None])[0]) if len(levels) > 1 else 0.0
-    complete = ~np.isnan(levels).any(axis=1)
-    steps = -np.diff(levels[complete].mean(axis=1))
-    steady = len(steps) > 0 and np.all(np.abs(steps - steps.mean()) <= 0.25 * abs(steps.mean()))
-    if steady:
-        times = _folded(past, past.centres, period, phases)
-        table = table - (times - past.centres[-1]) * slope / period
-    profile = _median(table)
-    for _ in range(2):
-        profile = _median(table - _median((table - profile).T)[:, None])
-    return profile - profile.mean(), int(complete.sum())
+    return _shape(np.ascontiguousarray(past.means, float), int(past.start), int(past.width), int(period))
 
 
 def is_switch(profile: np.ndarray) -> bool:
     """Whether most of the profile's range is crossed in one abrupt move."""
-    window = max(len(profile) // 24, 1)
-    smooth = uniform_filter1d(profile, window, mode="wrap")
-    return bool(np.abs(smooth - np.roll(smooth, window + 1)).max() > 0.7 * np.ptp(smooth))
+    window = max(len(profile) // ABRUPT_PARTS, 1)
+    smooth = np.convolve(np.concatenate([profile, profile[: 2 * window]]), np.ones(window), "valid")
+    return bool(np.abs(smooth[window + 1 :] - smooth[: -window - 1]).max() > ABRUPT * np.ptp(smooth))
 
 
-def _spreads(steps: np.ndarray, past: Past, period: int) -> np.ndarray:
-    """The noise at each phase relative to its average, or all ones unless it clearly varies."""
-    present = ~np.isnan(steps)
-    steps, times = steps[present], past.centres[present]
-    even = np.ones(SPREAD_PHASES)
-    if len(steps) < 2 * SPREAD_PHASES or not steps.mean() > 0:
-        return even
-    steps = np.minimum(steps, np.sort(steps)[int(0.99 * len(steps))] or np.inf)
-    phases = min(period, SPREAD_PHASES)
-    bins = ((times % period + 0.5) * phases / period).astype(int) % phases
-    counts = np.maximum(np.bincount(bins, minlength=phases), 1)
-    means = np.bincount(bins, steps, phases) / counts
-    within = np.mean((steps - means[bins]) ** 2)
-    if np.mean(counts * (means - steps.mean()) ** 2) <= 3.5 * within:
-        return even
-    relative = np.clip(means / steps.mean(), 0.1, 10.0)
-    return np.interp((np.arange(SPREAD_PHASES) + 0.5) * phases / SPREAD_PHASES - 0.5, np.arange(phases), relative)
-
-
-def learn(channel: np.void, past: Past, period: int) -> None:
-    """Set the channel's profile, by which each coming value is adjusted."""
-    profile, cycles = shape(past, period)
-    channel["period"], channel["phases"] = period, len(profile)
-    channel["profile"][: len(profile)] = np.clip(profile, -1e37, 1e37)
-    steps = past.steps
-    if past.width == 1:
+@kernel
+def _noise(means: np.ndarray, steps: np.ndarray, start: int, width: int, period: int) -> tuple[float, np.ndarray]:
+    """The usual step, and the noise at each phase relative to its average: a single 1 unless it clearly varies."""
+    n, count = len(steps), 0
+    found, ordered, places = np.empty(n), np.empty(n), np.empty(n, np.int64)
+    phases = min(period, HOURS if width == 1 else max(min(period // (width + width // 2), SPREAD_PHASES), HOURS))
+    for i in range(0 if width > 1 else period + 1, n):
         # The cycle's own steps are no noise; one cycle apart they cancel.
-        left = past.means - np.concatenate([np.full(period, np.nan), past.means[:-period]])
-        steps = np.abs(np.diff(left, prepend=np.nan))
-    channel["spreads"] = _spreads(steps, past, period)
-    typical_step = float(_median(steps[:, None])[0])
-    channel["edge"] = typical_step * (0.5 + 7.0 / np.sqrt(past.width * max(cycles, 1)))  # Beyond the profile's noise.
-    # The errors of a profile drawn through block means last for a block, unlike the noise.
-    channel["cycle_doubt"] = 1.0 + (1.6 if past.width > 1 else 0.4) / max(cycles, 1)
+        step = steps[i] if width > 1 else abs(means[i] - means[i - 1] - means[i - period] + means[i - period - 1])
+        if not math.isnan(step):
+            found[count] = ordered[count] = step
+            places[count] = ((start + i * width + width // 2) % period) * phases // period
+            count += 1
+    if count < 2 * phases:
+        return median(ordered, count), np.ones(1)
+    cap = select(ordered, count, count - 1 - count // 100) or math.inf
+    spreads, counts, total, squares, between = np.zeros(phases), np.zeros(phases), 0.0, 0.0, 0.0
+    for i in range(count):
+        step = min(found[i], cap)
+        spreads[places[i]] += step
+        counts[places[i]] += 1.0
+        total, squares = total + step, squares + step * step
+    mean = total / count
+    for phase in range(phases):
+        own = spreads[phase] / counts[phase] if counts[phase] else mean
+        between += counts[phase] * (own - mean) ** 2
+        spreads[phase] = min(max(own / mean, TAMEST), WILDEST)
+    if between / phases > UNEVEN * max(squares - count * mean * mean - between, 0.0) / count:
+        return mean, spreads
+    return median(ordered, count), np.ones(1)
 
 
-def adjusted(channel: np.void, past: Past) -> np.ndarray:
-    """The memory's means without the cycle."""
-    return past.means - cycle_at(channel, past.centres)
+def learn(cycle: np.void, past: Past, period: int) -> None:
+    """Set the profile by which each coming value is adjusted."""
+    evidence = past.width * np.count_nonzero(past.means == past.means)
+    if cycle["period"] == period and evidence < ENOUGH * cycle["evidence"]:
+        cycle["evidence"] *= FADING  # A pause has emptied the memory. The old profile is better for now.
+        return
+    cycle["evidence"] = evidence
+    profile, repeats = shape(past, period)
+    step, spreads = _noise(past.means, past.steps, past.start, past.width, period)
+    if cycle["period"] != period:
+        cycle["level"] = np.nan
+    cycle["period"], cycle["phases"], cycle["spread_phases"] = period, len(profile), len(spreads)
+    cycle["profile"][: len(profile)] = np.minimum(np.maximum(profile, -LARGEST), LARGEST)
+    cycle["spreads"][: len(spreads)] = spreads
+    cycle["step"], cycle["edge"] = step, step * (EDGE + EDGE_ERRORS / math.sqrt(past.width * max(repeats, 1)))
+    cycle["doubt"] = 1.0 + (BLOCK_DOUBT if past.width > 1 else DOUBT) / max(repeats, 1)

@@ -1,200 +1,235 @@
-"""Turn a crossing of the threshold into an account: where the change began, in which dimensions, and of what kind."""
+"""One account of a change: where it began, in which dimensions, and the values on either side.
+
+The kind and the direction are read off those very figures, so they cannot disagree with them.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from detectors.online.alarm import Alarm, Direction, Kind, Regime
-from detectors.online.preprocess.channel import TICKS, WINDOW
-from detectors.online.preprocess.jumps import STAY
+from detectors.online.alarm import Direction, Kind, Pattern, Regime
+from detectors.online.explain import levels, onset
+from detectors.online.explain.track import BEFORE, Side, Track
+from detectors.online.lookouts import FREEZE, JUMP, MOVE, NONE, REACH, RHYTHM, STAY, freeze
+from detectors.online.preprocess.recent import WINDOW
 
 CLEAR = 4.5  # The log-likelihood ratio from which a dimension is said to have moved.
-BEFORE = 256  # Most observations that describe the old regime.
+BEYOND_CHANCE, BEYOND_CHANCE_IF_FEW = 2.5, 3.0  # Standard errors of a new level.
+FAINT = 0.15  # A smaller shift, in standard deviations, does not show in the values.
+WIDER = 1.15  # The least ratio of standard deviations that is called a new spread.
+FAR = 6.0  # A stream that sticks this many standard deviations away has changed its level, above all.
+LITERAL = 0.5  # With a cycle, the values themselves must show this share of a change to be said to have made it.
+NO_RUN = 2**31
+COUPLED = 0.7  # Dimensions are named whose correlations changed by this share of the largest change.
 
 
 @dataclass(frozen=True)
 class Suspect:
-    """A method's rough idea of the change: how many observations ago, and in which dimension if it knows."""
+    """A rough idea of the change: how many observations ago, and in which dimension and which way if that is known."""
 
     lag: int
     dimension: int | None = None
-    is_jump: bool = False
+    lookout: int = NONE
+    sign: float = 0.0
 
 
-class _Track:
-    """One dimension's latest observations in the ending regime, oldest first."""
+@dataclass(frozen=True)
+class Change:
+    """In one dimension, with the cycle taken out."""
 
-    def __init__(self, channel: np.void) -> None:
-        count, age = int(channel["count"]), int(channel["age"])
-        watching = age > channel["warmup"]
-        # A burst can be caught while a regime is still being learned, and is then set against what came before it.
-        places = np.arange(count - min(age if watching else max(age, min(count, 64)), WINDOW), count) % WINDOW
-        self.channel = channel
-        self.values, self.indices = channel["values"][places], channel["indices"][places]
-        self.watched = bool(watching) and bool(np.ptp(self.values) > 0)
-        self.wanders = bool(channel["trending"]) or float(channel["weights"].sum()) > 0.7
-        self.residuals = _tamed(channel["residuals"][places].astype(float)) if self.watched else np.zeros(len(places))
+    split: int
+    kind: Kind
+    before: Side
+    after: Side
+    pattern: Pattern | None = None
+    is_faint: bool = False  # The scores showed a new level or spread, and the values show neither.
 
-    def is_scattered(self, index: int) -> bool:
-        """Whether a wandering series got where it is by many large steps, not by one jump or a steady pace."""
-        count = len(self.values) - self.split_at(index)
-        if not (self.wanders and self.watched and count >= STAY):
-            return False
-        steps = self._latest_steps(count)
-        rest = np.delete(steps, np.abs(steps).argmax())
-        scatter = rest.std() if count > 8 else 0.8 * math.sqrt(np.mean(rest**2))
-        return bool(scatter > max(1.8, 0.2 * np.abs(steps).max()) and rest.std() > 0.5 * abs(rest.mean()))
-
-    def _latest_steps(self, count: int) -> np.ndarray:
-        end = int(self.channel["count"])
-        return self.channel["residuals"][np.arange(end - min(count, len(self.values)), end) % WINDOW].astype(float)
-
-    def leap(self, lag: int) -> int | None:
-        """The index of a step that towers over the others of the last `lag`, if the series wanders and made one."""
-        if not (self.wanders and self.watched):
-            return None
-        steps = np.abs(self._latest_steps(lag + STAY))
-        return (
-            int(self.indices[steps.argmax() - len(steps)]) if steps.max() > max(5.0, 1.5 * np.sort(steps)[-2]) else None
-        )
-
-    def split_at(self, index: int) -> int:
-        return int(np.searchsorted(self.indices, index))
-
-    def evidence(self, splits: np.ndarray) -> np.ndarray:
-        """The Gaussian log-likelihood ratio of a change before each of `splits`: of level, of spread, or of both."""
-        n, before = len(self.residuals), splits.astype(float)
-        after = n - before
-        sums, squares = self.residuals.cumsum(), (self.residuals**2).cumsum()
-        mean0, mean1 = sums[splits - 1] / before, (sums[-1] - sums[splits - 1]) / after
-        whole = max(squares[-1] / n - (sums[-1] / n) ** 2, 1e-300)
-        variance0 = np.maximum(squares[splits - 1] / before - mean0**2, 1e-9 * whole)
-        variance1 = np.maximum((squares[-1] - squares[splits - 1]) / after - mean1**2, 0.0)
-
-        def ratio(new_variance: np.ndarray) -> np.ndarray:
-            # One imagined observation of the old variance keeps two close values from looking like a collapse.
-            steadied = (after * new_variance + variance0) / (after + 1)
-            return 0.5 * (n * math.log(whole) - before * np.log(variance0) - after * np.log(steadied))
-
-        level = 0.5 * n * np.log(whole * n / (before * variance0 + after * variance1))
-        return np.maximum(level, np.maximum(ratio(variance1 + (mean1 - mean0) ** 2), ratio(variance1) - 2.0))
-
-    def evidence_at(self, index: int) -> float:
-        split = self.split_at(index)
-        return float(self.evidence(np.array([split]))[0]) if self.watched and 0 < split < len(self.values) else 0.0
-
-    def locate(self, lag: int) -> tuple[float, int]:
-        """The best evidence near the suspected lag, and the index at which that change begins."""
-        n = len(self.values)
-        if not self.watched or n < 2:
-            return -math.inf, int(self.indices[-1]) if n else 0
-        splits = np.arange(max(n - 2 * lag - 16, min(8, n // 2)), n - (1 if lag > 2 and n > 3 else 0))
-        evidence = self.evidence(splits)
-        split = splits[evidence.argmax()]
-        # Where a constant ends, or a sensor that never repeats itself sticks, there is nothing to estimate.
-        moves = np.flatnonzero(self.values[1:] != self.values[:-1]) + 1
-        if moves[0] >= max(splits[0], 16):
-            split = moves[0]
-        elif splits[0] <= moves[-1] <= n - STAY and len(moves) == moves[-1]:
-            split = moves[-1]
-        return float(evidence.max()), int(self.indices[split])
-
-    def kind_of_change(self, index: int) -> tuple[Kind, Direction]:
-        split = self.split_at(index)
-        before, after = self.residuals[:split], self.residuals[split:]
-        shift, widening = after.mean() - before.mean(), after.std() - before.std()
-        beyond_chance = abs(shift) * math.sqrt(len(after)) > (3.0 if len(after) < 8 else 2.5) * after.std()
-        if abs(shift) > abs(widening) and (beyond_chance or widening < 0):
-            return "level", "up" if shift > 0 else "down"
-        return "spread", "up" if np.mean((after - before.mean()) ** 2) > before.var() else "down"
-
-    def sides(self, index: int, kind: Kind) -> tuple[float | None, ...]:
-        """Mean and standard deviation before, then after. With a cycle, "before" is what was usual at this time."""
-        split = self.split_at(index)
-        reach = max(len(self.values) - split, 4) if self.wanders else BEFORE
-        before, after = _moments(self.values[max(0, split - reach) : split]), _moments(self.values[split:])
-        if kind == "spread" and self.wanders and self.watched and 0 < split < len(self.values):
-            # The spread of a wandering series is that of its moves.
-            scale = float(self.channel["scale"])
-            before = before[0], scale * float(self.residuals[:split].std())
-            after = after[0], scale * math.sqrt(np.mean(self.residuals[split:] ** 2))
-        if self.channel["period"] and before[0] is not None and after[0] is not None:
-            raw = self.channel["ticks"][self.indices[split:][-TICKS:] % TICKS].astype(float) + self.channel["anchor"]
-            seen = float(np.nan_to_num(raw, nan=after[0]).mean())
-            before, after = (seen + before[0] - after[0], before[1]), (seen, after[1])
-        return (*before, *after)
+    @property
+    def direction(self) -> Direction | None:
+        old, new = (self.before.mean, self.after.mean) if self.kind == "level" else (self.before.std, self.after.std)
+        return None if self.kind == "shape" else "up" if new > old else "down"
 
 
-def _tamed(residuals: np.ndarray) -> np.ndarray:
-    """Centred, with old spikes cut down to the size of the latest values, so that they do not pass for the change."""
-    residuals = np.nan_to_num(residuals, posinf=0.0, neginf=0.0)
-    residuals = residuals - np.sort(residuals[: max(len(residuals) // 2, 1)])[len(residuals) // 4]
-    sizes = np.abs(residuals)
-    bound = max(2.5 * np.sort(sizes)[int(0.9 * len(sizes))], np.sort(sizes[-5:])[-min(2, len(sizes))])
-    return np.clip(residuals, -bound, bound) if bound > 0 else residuals
+@dataclass(frozen=True)
+class Account:
+    tracks: list[Track]
+    change: Change  # Of the first of `dimensions`.
+    tick: int  # At which it began.
+    dimensions: tuple[int, ...]
+    before: Regime
+    after: Regime
+    pattern: Pattern | None
+
+    def told(self, dimension: int, routine: bool) -> tuple[float, float, int]:
+        """What is no news after this alarm: a level, a noise, and a run of equal values this long."""
+        track, change = self.tracks[dimension], self.change
+        if dimension != self.dimensions[0]:
+            after = track.sides(track.split_at(self.tick))[1]
+            return after.mean if after else track.values[-1], 0.0, NO_RUN
+        latest, level = track.values[max(change.split, track.n - STAY) :], change.after.mean
+        if change.kind == "level" and not routine:
+            level = max(latest.max(), level) if change.direction == "up" else min(latest.min(), level)
+        is_far = change.kind == "level" and abs(change.after.mean - change.before.mean) > FAR * change.before.std
+        noise = change.after.std if change.kind == "spread" and not routine else 0.0
+        return float(level), noise, track.n - change.split if is_far or change.pattern == "stuck" else NO_RUN
 
 
-def _moments(values: np.ndarray) -> tuple[float | None, float | None]:
-    if not len(values):
-        return None, None
-    gaps = values - values[0]
-    span = float(np.abs(gaps).max()) or 1.0
-    return float(values[0] + span * (gaps / span).mean()), span * float((gaps / span).std(ddof=min(1, len(gaps) - 1)))
+def _as_level(track: Track, split: int, way: float) -> Change | None:
+    """If the values bear out a move this way."""
+    if track.wanders:
+        split = onset.of_ramp(track.values, split, track.start + onset.LEVEL if track.has_cycle else 0, way)
+    change = _as_shape(track, split)
+    shift = way * (change.after.mean - change.before.mean)
+    return (
+        replace(change, kind="level", is_faint=shift < FAINT * change.before.std and not track.wanders)
+        if shift > 0.0
+        else None
+    )
 
 
-def _dimensions_that_decoupled(tracks: list[_Track], index: int) -> tuple[int, ...]:
-    """Those in the pairs whose correlation changed most."""
+def _as_spread(track: Track, split: int, way: float) -> Change | None:
+    shape = _as_shape(track, split)
+    for with_spikes in (False, True) if track.n - split > 1 else ():
+        old, new = track.spreads(split, with_spikes)
+        if new > WIDER * old if way > 0.0 else old > WIDER * new:
+            sides = Side(shape.before.mean, old), Side(shape.after.mean, new)
+            return Change(split, "spread", *sides, "steps" if track.wanders else None)
+    return None
+
+
+def _as_shape(track: Track, split: int, pattern: Pattern | None = None) -> Change:
+    before, after = track.sides(split)
+    assert after is not None
+    return Change(split, "shape", before or after, after, pattern)
+
+
+def _as_unseen(track: Track, split: int) -> Change:
+    """The scores moved one way and the values did not, as when a trend slows down."""
+    change = _as_shape(track, split)
+    has_course = track.wanders and change.after.mean != change.before.mean
+    return replace(change, pattern="course") if has_course else replace(change, is_faint=True)
+
+
+def _as_stuck(track: Track, length: int) -> Change:
+    change = _as_shape(track, max(track.n - length, 1))
+    far = abs(change.after.mean - change.before.mean) > FAR * change.before.std
+    old = change.before.std or track.spreads(change.split, True)[0]
+    if (far and not track.has_cycle and change.after.mean != change.before.mean) or not old:
+        return replace(change, kind="level" if change.after.mean != change.before.mean else "shape")
+    return Change(change.split, "spread", Side(change.before.mean, old), Side(change.after.mean, 0.0), "stuck")
+
+
+def _by_residuals(track: Track, split: int) -> Change:
+    """The residuals say what to look for, and the values must bear it out."""
+    before, after = np.split(track.residuals, [split - track.start])
+    (mean0, std0), (mean1, std1) = levels.moments(before, 0.0, math.inf), levels.moments(after, 0.0, math.inf)
+    std1 *= math.sqrt(1.0 - 1.0 / len(after))
+    shift, widening = mean1 - mean0, std1 - std0
+    needed = BEYOND_CHANCE_IF_FEW if len(after) < levels.FEW else BEYOND_CHANCE
+    beyond_chance = abs(shift) * math.sqrt(len(after)) > needed * std1
+    if abs(shift) > abs(widening) and (beyond_chance or widening < 0):
+        found = _as_level(track, split, math.copysign(1.0, shift))
+        return found or _as_unseen(track, split)
+    found = _as_spread(track, split, math.hypot(std1, shift) - std0)
+    if found is None and beyond_chance:
+        found = _as_level(track, split, math.copysign(1.0, shift))
+    return found or replace(_as_shape(track, split), is_faint=True)
+
+
+def _by_lookout(track: Track, suspect: Suspect, lag: int) -> Change:
+    way, rough = math.copysign(1.0, suspect.sign), max(track.n - lag, 1)
+    if suspect.lookout == RHYTHM:
+        change = _as_shape(track, rough, "rhythm")
+        whole = Side(*levels.moments(track.values[max(rough - BEFORE, 0) : rough], change.before.mean, math.inf))
+        stays = suspect.sign and way * (change.after.mean - whole.mean) > 0.0
+        return replace(change, kind="level" if stays else "shape", before=whole)
+    if suspect.lookout == MOVE:
+        split = max(track.locate(lag)[1], rough) if track.watched else rough
+        # A ramp leaves small residuals all along, and a step one large.
+        split = split if track.leaps_at(split) or not track.wanders else min(split, max(track.n - lag // 2, 1))
+    elif track.watched and not track.wanders and lag >= STAY:
+        split = track.locate(lag)[1]
+    else:
+        split = onset.of_step(track.values, lag, track.old_level(max(rough - STAY, 1)).std)
+    if (
+        suspect.lookout != REACH
+        and track.is_scattered(split)
+        and (found := _as_spread(track, track.locate(lag)[1], 1.0))
+    ):
+        return found
+    return _as_level(track, split, way) or _as_unseen(track, split)
+
+
+def _change(track: Track, suspect: Suspect, lag: int, clear: float) -> Change:
+    stuck_for = freeze.stuck_for(track.channel["freeze"])
+    if suspect.lookout == FREEZE or (stuck_for and suspect.lookout not in (JUMP, REACH, RHYTHM)):
+        return _as_stuck(track, stuck_for or lag)
+    if suspect.lookout != NONE:
+        return _by_lookout(track, suspect, lag)
+    evidence, split = track.locate(lag)
+    if track.watched and (evidence > clear + 1.0 or suspect.dimension is not None):
+        return _by_residuals(track, split)
+    return _as_shape(track, max(track.n - lag, min(1, track.n - 1)))
+
+
+def _with_cycle(track: Track, split: int, before: Side, after: Side, kind: Kind) -> tuple[Side, Side, bool]:
+    """The sides in the values' own terms, and whether `before` is what was expected, not what came before."""
+    since, shift = track.n - split, after.mean - before.mean
+    given = track.given(since + STAY)
+    now = levels.middle(given, len(given) - min(since, STAY + 1), len(given))
+    earlier = levels.middle(given, 0, STAY) if len(given) == since + STAY else math.nan
+    literal = (now - earlier) * shift > LITERAL * shift * shift if kind == "level" else not math.isnan(earlier)
+    return Side(earlier if literal else now - shift, before.std), Side(now, after.std), not literal
+
+
+def _decoupled(tracks: list[Track], tick: int) -> tuple[int, ...]:
+    """The dimensions in the pairs whose correlation changed most."""
     watched = [d for d, track in enumerate(tracks) if track.watched]
-    first = min(int(tracks[d].indices[0]) for d in watched)
-    rows = np.unique(np.concatenate([tracks[d].indices for d in watched]))
+    if len(watched) < 2:
+        return ()
+    rows = np.unique(np.concatenate([tracks[d].ticks[tracks[d].start :] for d in watched]))
     table = np.zeros((len(rows), len(watched)))
-    for column, d in enumerate(watched):
-        residuals = tracks[d].residuals
-        table[np.searchsorted(rows, tracks[d].indices), column] = residuals / (residuals.std() or 1.0)
-    before, after = table[rows < index], table[rows >= index]
-    if len(watched) < 2 or index <= first:
+    for column, track in enumerate(tracks[d] for d in watched):
+        table[rows.searchsorted(track.ticks[track.start :]), column] = track.residuals / (track.residuals.std() or 1.0)
+    before, after = table[rows < tick], table[rows >= tick]
+    if not len(before) or not len(after):
         return ()
     change = np.abs(after.T @ after / len(after) - before.T @ before / len(before))
     np.fill_diagonal(change, 0.0)
     strength = change.max(axis=0)
-    return tuple(watched[i] for i in np.argsort(-strength, kind="stable") if strength[i] >= 0.7 * strength.max())
+    return tuple(watched[i] for i in np.argsort(-strength, kind="stable") if strength[i] >= COUPLED * strength.max())
 
 
-def describe(channels: np.ndarray, suspect: Suspect, index: int, statistic: float, threshold: float) -> Alarm:
-    tracks = [_Track(channel) for channel in channels]
-    lag = min(max(suspect.lag, 1), WINDOW)
-    clear = CLEAR + math.log(len(tracks))
-    main = suspect.dimension
-    if main is None or (len(tracks) > 1 and not suspect.is_jump):
-        found = [track.locate(lag)[0] for track in tracks]
-        # Ranks saturate, so the values may show a far clearer change than the one that happened to cross first.
-        if main is None or max(found) > 2.0 * max(found[main], clear):
-            main = int(np.argmax(found))
-    track = tracks[main]
-    evidence, change_index = track.locate(lag)
-    rough_index = int(track.indices[-min(lag, len(track.indices))]) if len(track.indices) else index
+def _main_dimension(tracks: list[Track], suspect: Suspect, lag: int, clear: float) -> int:
+    if suspect.dimension is not None and (len(tracks) == 1 or suspect.lookout != NONE):
+        return suspect.dimension
+    found = [track.locate(lag)[0] for track in tracks]
+    # Ranks saturate, so the values may show a far clearer change than the one that happened to cross first.
+    if suspect.dimension is not None and max(found) <= 2.0 * max(found[suspect.dimension], clear):
+        return suspect.dimension
+    return max(range(len(tracks)), key=lambda d: (found[d], tracks[d].n))
 
-    kind: Kind
-    direction: Direction | None
-    if suspect.is_jump:
-        kind, direction = "level", "up" if track.channel["jump_first"] > 0 else "down"
-        located = change_index
-        change_index = (
-            rough_index if (lag == STAY and track.wanders) or not track.watched else track.leap(lag) or located
-        )
-        if track.is_scattered(change_index):
-            kind, direction, change_index = "spread", "up", located
-    elif evidence > clear + 1.0 or (suspect.dimension is not None and track.watched):
-        kind, direction = track.kind_of_change(change_index)
-    else:
-        kind, direction, change_index = "shape", None, rough_index
 
-    moved = {d: tracks[d].evidence_at(change_index) for d in range(len(tracks)) if d != main}
-    others = sorted((d for d in moved if moved[d] > clear), key=lambda d: -moved[d])
-    dimensions = (main, *others)
-    if kind == "shape" and track.watched:
-        dimensions = _dimensions_that_decoupled(tracks, change_index) or dimensions
-    mean0, std0, mean1, std1 = zip(*(track.sides(change_index, kind) for track in tracks), strict=True)
-    before, after = Regime(mean0, std0), Regime(mean1, std1)
-    return Alarm(index, change_index, statistic, threshold, kind, direction, dimensions, before, after)
+def describe(channels: np.ndarray, suspect: Suspect, ticks: int, of_steps: bool) -> Account:
+    """`of_steps` says that the scores are those of the values' steps."""
+    tracks = [Track(channel, ticks, of_steps) for channel in channels]
+    lag, clear = min(max(suspect.lag, 1), WINDOW), CLEAR + math.log(len(tracks))
+    main = _main_dimension(tracks, suspect, lag, clear)
+    change = _change(tracks[main], suspect, lag, clear)
+    tick, pattern = int(tracks[main].ticks[change.split]), change.pattern
+
+    moved = {d: track.evidence_at(tick) for d, track in enumerate(tracks) if d != main}
+    dimensions = (main, *sorted((d for d in moved if moved[d] > clear), key=lambda d: -moved[d]))
+    if change.kind == "shape" and pattern is None:
+        dimensions = _decoupled(tracks, tick) or dimensions
+    sides = []
+    for d, track in enumerate(tracks):
+        split = change.split if d == main else track.split_at(tick)
+        before, after = (change.before, change.after) if d == main else track.sides(split)
+        if track.has_cycle and before and after:
+            before, after, expected = _with_cycle(track, split, before, after, change.kind)
+            pattern = "cycle" if expected and d == main and not pattern and change.kind == "level" else pattern
+        sides.append((*(before or (None, None)), *(after or (None, None))))
+    mean0, std0, mean1, std1 = zip(*sides, strict=True)
+    return Account(tracks, change, tick, dimensions, Regime(mean0, std0), Regime(mean1, std1), pattern)

@@ -1,160 +1,221 @@
-"""Tell an alarm that shows what the stream has done time and again from one that shows something new.
+"""Tell an alarm that shows what the stream does often from one that shows something new.
 
-On a calm stream, an alarm is routine once two alarms like it have come before. A restless stream does much that raises
-no alarm, so there the values themselves are asked: an alarm is routine if the stream has been about there before.
+On a calm stream, an alarm is routine if two like it have come lately, or if it is the way back from the last one. A
+restless stream does much that raises no alarm, so there the values themselves are asked: an alarm is routine if the
+stream has lately been about there.
 """
 
-from dataclasses import dataclass
+import math
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from detectors.online.alarm import Alarm
-from detectors.online.cycles import profiles
-from detectors.online.preprocess.channel import BLOCKS, FINE
-from detectors.online.preprocess.memory import recall
+from detectors.jit import kernel
+from detectors.online.alarm import Severity
+from detectors.online.cycles.cycle import usual_values
+from detectors.online.cycles.memory import FINE, recall
+from detectors.online.explain.describe import Account
+from detectors.online.explain.levels import middle
+from detectors.online.explain.track import Track
+from detectors.online.lookouts import STAY, rhythm
+from detectors.online.preprocess.trust import DOUBTED
+from detectors.online.thresholds.tail import OFTEN
 
-MEMORY = FINE * BLOCKS  # Ticks.
-ALIKE = 0.4  # Two alarms are alike if they end within this share of their size of each other.
+ALIKE = {
+    "level": 0.4,
+    "spread": 0.6,
+}  # Two alarms are alike if the earlier went as far, or fell short by at most this share.
 TOLERANCE = 0.25  # The stream has been there before if it fell short by at most this share of the change.
-RESTLESS = 1.5  # The doubt from which a stream counts as such.
-RECORD = 0.1  # A level this far beyond any held before, as a share of that record's reach, is always news.
-LONGEST_WINDOW = 8  # Blocks.
-REMEMBERED = 32
-KINDS = ("level", "spread", "shape")
+LONGEST_AWAY = 1024  # After more ticks than this, the way back is a change of its own.
+DRIFTING = 0.8  # The carry from which a stream has been at many levels, which makes a crash no less of one.
+BLOCKS_AROUND, FEWEST_BLOCKS, MOST_BLOCKS = 8, 3, 8  # Of FINE ticks: before a change, and that it is taken to last.
+BEYOND_NOISE = 3.9  # An episode must go this many mean steps between blocks, over the root of its length.
+SPELLS, SPELLS_ERRORS = 0.08, 2.2  # The rank correlation, and the standard errors beyond it, that show spells.
+CRITICAL = 10.0  # Standard deviations of a level, or times a spread, from which news is critical.
+RECORD = 0.1  # A level is news this far beyond the furthest held, as a share of that.
+LULL = 2.5  # A stream that is not plain noise may become this many times steadier for a while.
+REMEMBERED = 16
+SORTS = ("level", "spread", "shape", "stuck", "rhythm")
 
 EARLIER = np.dtype(
-    [("index", "<i8"), ("dimension", "<i8"), ("kind", "<i8"), ("old", "<f8"), ("new", "<f8"), ("routine", "<i8")]
+    [("tick", "<i8"), ("dimension", "<i8"), ("sort", "<i8"), ("old", "<f8"), ("new", "<f8"), ("routine", "<i8")]
 )
 
 
-@dataclass(frozen=True)
-class _Change:
-    """One dimension's change in the terms of its long memory: the level, or for a spread the mean step."""
-
+class Earlier(NamedTuple):
+    tick: int
+    dimension: int
+    sort: int
     old: float
     new: float
-    history: np.ndarray  # Block by block, up to the change.
-    blocks: int  # How many the change has lasted, within limits.
-    is_record: bool
-    in_spells: bool  # Whether calm and lively spells have alternated all along.
+    routine: int
 
-    def _progress(self, history: np.ndarray) -> np.ndarray:
-        return (history - self.old) * np.sign(self.new - self.old)
+
+@kernel
+def _episodes(progress: np.ndarray, size: float, blocks: int) -> int:
+    """How often the stream got about as far and stayed a while, further than noise or a spike would take it."""
+    steps, count, away = 0.0, 0, False
+    for i in range(1, len(progress)):
+        steps += abs(progress[i] - progress[i - 1]) / (len(progress) - 1)
+    there = max((1.0 - TOLERANCE) * size, BEYOND_NOISE * steps / math.sqrt(blocks))
+    for end in range(blocks, len(progress) + 1 if len(progress) >= 2 * blocks else 0):
+        if away or progress[end - 1] >= there:
+            level = middle(progress, end - blocks, end)
+            count += level >= there and not away
+            away = level >= there or (away and level >= TOLERANCE * size)
+    return count
+
+
+@kernel
+def _furthest_held(progress: np.ndarray, stay: int) -> float:
+    furthest = 0.0
+    for i in range(stay - 1, len(progress)):
+        if progress[i] > furthest:
+            held = progress[i]
+            for j in range(1, stay):
+                held = min(held, progress[i - j])
+            furthest = max(furthest, held)
+    return furthest
+
+
+class _History:
+    """One dimension's change beside its long memory, block by block: the level, or for a spread the mean step."""
+
+    def __init__(self, track: Track, split: int, ticks_since: int, is_spread: bool) -> None:
+        self._track, self._is_spread = track, is_spread
+        before, after = track.values[max(split - FINE * BLOCKS_AROUND, 0) : split], track.values[split:]
+        if is_spread:
+            before, after = np.abs(np.diff(before)), np.abs(np.diff(after))
+        self.old, self.new = (float(side.sum()) / max(len(side), 1) for side in (before, after))
+        self._size, self._ticks_since = abs(self.new - self.old), ticks_since
+        self._blocks = min(max(len(after) // FINE, 1), MOST_BLOCKS)
+
+    def set_levels(self, old: float, new: float) -> None:
+        self.old, self.new, self._size = old, new, abs(new - old)
+
+    @cached_property
+    def _past(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each block's progress from the old towards the new, and its mean step."""
+        memory = self._track.channel["memory"]
+        past = recall(memory, 1, OFTEN // FINE)
+        known = max(int(memory["end"]) - self._ticks_since - past.start, 0) // FINE
+        steps = past.steps[:known]
+        cycle = usual_values(self._track.channel["cycle"], past.start, FINE, len(steps))
+        history = steps if self._is_spread else past.means[:known] - cycle + memory["anchor"]
+        present = steps == steps
+        return (history[present] - self.old) * math.copysign(1.0, self.new - self.old), steps[present]
 
     @property
-    def was_reached_before(self) -> bool:
-        window = min(self.blocks, len(self.history))
-        means = np.convolve(self.history, np.full(window, 1 / window), "valid") if window else self.history
-        return bool((self._progress(means) >= (1 - TOLERANCE) * abs(self.new - self.old)).any())
+    def is_record(self) -> bool:
+        """Whether the new level lies clearly beyond any that the stream has lately held, spikes aside."""
+        memory, way = self._track.channel["memory"], math.copysign(1.0, self.new - self.old)
+        past = recall(memory, 0)
+        values = past.means[: max(len(past.means) - self._ticks_since - 1, 0)]
+        values = values - usual_values(self._track.channel["cycle"], past.start, 1, len(values))
+        furthest = _furthest_held(way * (values + (memory["anchor"] - self.old)), min(self._ticks_since, STAY))
+        return bool(self._size > (1.0 + RECORD) * furthest)
 
     @property
-    def was_made_before(self) -> bool:
+    def was_reached(self) -> bool:
+        progress = self._past[0]
+        window = min(self._blocks, len(progress))
+        return (
+            window > 0
+            and np.convolve(progress, np.ones(window), "valid").max() >= window * (1 - TOLERANCE) * self._size
+        )
+
+    @property
+    def was_made(self) -> bool:
         """Whether the stream has gone as far, the same way, in about as short a time."""
-        span = self.blocks + 2
-        moves = (self.history[span:] - self.history[:-span]) * np.sign(self.new - self.old)
-        return bool((moves >= abs(self.new - self.old)).any())
+        progress, span = self._past[0], self._blocks + 2
+        return bool((progress[span:] - progress[:-span] >= self._size).any())
 
     @property
     def episodes(self) -> int:
-        """How often the stream got about as far and stayed a while, further than noise or a spike would take it."""
-        window = max(self.blocks, 3)
-        if len(self.history) < 2 * window:
-            return 0
-        medians = np.sort(sliding_window_view(self.history, window), axis=1)[:, window // 2]
-        noise = 1.1 * np.abs(np.diff(self.history)).mean() / np.sqrt(window)
-        progress, size = self._progress(medians), abs(self.new - self.old)
-        there = progress >= max((1 - TOLERANCE) * size, 3.5 * noise)
-        there = there[there | (progress < 0.25 * size)]
-        return int(there[:1].sum() + (there[1:] & ~there[:-1]).sum())
+        return _episodes(self._past[0], self._size, max(self._blocks, FEWEST_BLOCKS))
 
-
-def _present(values: np.ndarray) -> np.ndarray:
-    return values[~np.isnan(values)]
-
-
-def _mean(values: np.ndarray) -> float:
-    return float(values.mean()) if len(values) else 0.0
-
-
-def _is_record(channel: np.void, after: np.ndarray) -> bool:
-    high, low, origin = float(channel["highest"]), float(channel["lowest"]), float(channel["origin"])
-    if not len(after) or not high >= low:
-        return False
-    held = sliding_window_view(after + channel["anchor"], min(len(after), 4))
-    return bool(
-        max(held.min(axis=1).max() - high, low - held.max(axis=1).min()) > RECORD * max(high - origin, origin - low)
-    )
-
-
-def _in_spells(steps: np.ndarray) -> bool:
-    """Whether the liveliness of a block clearly foretells that of the next but one, which shares no step with it."""
-    if len(steps) < 12:
-        return False
-    order = np.argsort(steps)
-    ranks = np.empty(len(steps))
-    ranks[order] = np.searchsorted(steps[order], steps[order])
-    ranks -= ranks.mean()
-    return bool(ranks[2:] @ ranks[:-2] > (0.08 + 2.2 / np.sqrt(len(ranks))) * (ranks @ ranks))
-
-
-def _change(channel: np.void, alarm: Alarm) -> _Change:
-    past, ticks = recall(channel, 1, alarm.index + 1), recall(channel, 0, alarm.index + 1)
-    values = profiles.adjusted(channel, ticks)
-    split = max(alarm.change_index - ticks.start, 0)
-    before, after = _present(values[max(0, split - 64) : split]), _present(values[split:])
-    if alarm.kind == "spread":
-        history, old, new = past.steps, _mean(np.abs(np.diff(before))), _mean(np.abs(np.diff(after)))
-    else:
-        history, old, new = profiles.adjusted(channel, past), _mean(before), _mean(after)
-    known = max(alarm.change_index - past.start, 0) // FINE
-    history = _present(history[:known])
-    blocks = min(max(len(after) // FINE, 1), LONGEST_WINDOW)
-    return _Change(old, new, history, blocks, _is_record(channel, after), _in_spells(_present(past.steps[:known])))
+    @cached_property
+    def in_spells(self) -> bool:
+        """Whether a block's liveliness clearly foretells that of the next but one, which shares no step with it."""
+        steps = self._past[1]
+        if len(steps) < 4 * FEWEST_BLOCKS:
+            return False
+        ranks = np.sort(steps).searchsorted(steps).astype(float)
+        ranks -= ranks.sum() / len(ranks)
+        return bool(ranks[2:] @ ranks[:-2] > (SPELLS + SPELLS_ERRORS / math.sqrt(len(ranks))) * (ranks @ ranks))
 
 
 class Routine:
     def __init__(self) -> None:
-        self.earlier = np.zeros(REMEMBERED, EARLIER)  # Oldest first; index 0 marks an empty place.
+        self.earlier = np.zeros(REMEMBERED, EARLIER)  # Oldest first; tick 0 marks an empty place.
 
-    def judge(self, channels: np.ndarray, alarm: Alarm, is_burst: bool) -> bool:
-        """Whether the alarm is routine in every dimension that it names. It is remembered for the next time."""
-        main, *others = alarm.dimensions
-        change = _change(channels[main], alarm)
+    def judge(self, account: Account, ticks: int) -> Severity:
+        """`info` if the alarm is routine in every dimension that it names. It is remembered for the next time."""
+        change, (main, *others) = account.change, account.dimensions
+        sort = change.pattern if change.pattern in SORTS else change.kind
+
+        def history_of(dimension: int) -> _History:
+            track = account.tracks[dimension]
+            return _History(track, track.split_at(account.tick), ticks - account.tick, sort == "spread")
+
+        history = history_of(main)
+        if sort == "level":
+            history.set_levels(change.before.mean, change.after.mean)
+        stored: Any = self.earlier.tolist()
+        lately = [Earlier(*entry) for entry in stored if entry[0] > max(ticks - OFTEN, 0)]
+        same = [entry for entry in lately if (entry.dimension, entry.sort) == (main, SORTS.index(sort))]
         routine = (
-            not (is_burst or change.is_record)
-            and self._is_usual(channels[main], alarm, change)
-            and all(_change(channels[other], alarm).was_reached_before for other in others)
+            change.is_faint
+            or (sort == "level" and _is_way_back(same, history, ticks))
+            or (
+                _is_usual(account.tracks[main].channel, sort, history, same, not lately)
+                and all(history_of(other).was_reached for other in others)
+            )
         )
         self.earlier[:-1] = self.earlier[1:]
-        self.earlier[-1] = (alarm.index, main, KINDS.index(alarm.kind), change.old, change.new, routine)
-        return routine
+        self.earlier[-1] = (ticks, main, SORTS.index(sort), history.old, history.new, routine)
+        if routine:
+            return "info"
+        far = abs(change.after.mean - change.before.mean) if sort == "level" else change.after.std * (sort == "spread")
+        return "critical" if far > CRITICAL * change.before.std else "warning"
 
-    def _alike(self, alarm: Alarm, change: _Change) -> np.ndarray:
-        """The earlier alarms of this kind and dimension that went the same way and about as far."""
-        same = (self.earlier["dimension"] == alarm.dimensions[0]) & (self.earlier["kind"] == KINDS.index(alarm.kind))
-        alike = self.earlier[same & (self.earlier["index"] > 0)]
-        if alarm.kind == "shape":
-            return alike
-        # The first few values tell a new spread only roughly.
-        tolerance = (ALIKE if alarm.kind == "level" else 1.5 * ALIKE) * abs(change.new - change.old)
-        same_way = np.sign(alike["new"] - alike["old"]) == np.sign(change.new - change.old)
-        return alike[same_way & (np.abs(alike["new"] - change.new) <= tolerance)]
 
-    def _is_usual(self, channel: np.void, alarm: Alarm, change: _Change) -> bool:
-        alike = self._alike(alarm, change)
-        if len(alike) >= 2 or alarm.kind == "shape":
-            return len(alike) >= 2
-        is_first = self.earlier["index"][-1] <= max(alarm.index - MEMORY, 0)
-        doubt = channel["doubt"].max()
-        if is_first and not change.in_spells and doubt <= RESTLESS:
-            return False  # The stream has been steady.
-        if alarm.kind == "level" and channel["carry"] >= 0.8 and (is_first or not change.was_made_before):
-            return False  # A series that drifts has been at many levels, which makes a crash no less of one.
-        if change.episodes >= 2:
+def _is_way_back(same: list[Earlier], history: _History, ticks: int) -> bool:
+    """To where the stream had been for longer than it has been away, by one alarm or by several."""
+    size = abs(history.new - history.old)
+    for position, (tick, _, _, old, new, routine) in enumerate(same):
+        stayed = tick - (same[position - 1].tick if position else 0)
+        is_back = abs(old - history.new) <= TOLERANCE * size and (new - old) * (history.new - history.old) < 0.0
+        if is_back and not routine and ticks - tick <= min(stayed, LONGEST_AWAY):
             return True
-        is_lull = change.in_spells and (alarm.kind, alarm.direction) == ("spread", "down")
-        if len(alike) == 1 and not alike["routine"][0] and not is_lull:
-            return False  # A fault's second visit is still news.
-        restless = change.in_spells if is_first else is_lull or max(doubt, channel["model_doubt"][0]) > RESTLESS
-        return bool(restless and change.was_reached_before)
+    return False
+
+
+def _is_usual(channel: np.void, sort: str, history: _History, same: list[Earlier], is_first: bool) -> bool:
+    if sort not in ALIKE:
+        return len(same) >= 2
+    move = history.new - history.old
+    alike = [e for e in same if (e.new - e.old) * move > 0.0 and (e.new - history.new) / move >= -ALIKE[sort]]
+    if len(alike) >= 2:
+        return True
+    if sort == "level" and history.is_record:
+        return False
+    if rhythm.is_regular(channel["rhythm"]):
+        return True  # An on-off machine that keeps its rhythm and its levels is well.
+    doubt = channel["trust"]["doubt"].max()
+    is_plain = doubt <= DOUBTED and channel["model"]["dependent"] <= 1 and not channel["model"]["grain"]
+    if sort == "spread" and move < 0.0:
+        is_mild = history.old < LULL * history.new
+        if (is_mild and not is_plain) or (history.in_spells and (is_mild or history.was_reached)):
+            return True
+    if is_first and doubt <= DOUBTED and not history.in_spells:
+        return False  # The stream has been steady.
+    if sort == "level" and channel["model"]["carry"] >= DRIFTING and (is_first or not history.was_made):
+        return False
+    if history.episodes >= 2:
+        return True
+    if len(alike) == 1 and not alike[0].routine:
+        return False  # A fault's second visit is still news.
+    restless = history.in_spells if is_first else max(doubt, channel["model"]["doubt"][0]) > DOUBTED
+    return bool(restless and history.was_reached)

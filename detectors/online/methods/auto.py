@@ -1,18 +1,25 @@
 """`auto`, the default: the largest log-likelihood ratio for a new level or spread in any one dimension."""
 
 import math
+from functools import cached_property
 from typing import Annotated, Any, Literal, Unpack
 
 import numpy as np
 from pydantic import Field
 
 from detectors.jit import inline, kernel
+from detectors.online.alarm import Alarm
+from detectors.online.channel import LEVEL_TRUST, SCORE, SPREAD_TRUST
+from detectors.online.channel.record import CHANNEL
+from detectors.online.channel.ticks import ranked_tick
+from detectors.online.detector import Trace
 from detectors.online.explain.describe import Suspect
 from detectors.online.methods.base.separate import SeparateDetector, over_dimensions
 from detectors.online.numerics import simd
+from detectors.online.numerics.addresses import record_at
 from detectors.online.options import CommonOptions
-from detectors.online.preprocess import LEVEL_TRUST, SCORE, SPREAD_TRUST
 from detectors.online.state import require
+from detectors.online.thresholds import learned
 
 # The alternatives N(mean, std²) to a score's N(0, 1). Each has a CUSUM, which is exact over all change times at once.
 SHIFTS = (0.3, 0.55, 1.0, 1.8)
@@ -66,6 +73,13 @@ def _step(bank: Any, z: float) -> float:
     return max(simd.largest(simd.multiply_add(simd.load(HANDICAP), -1.0, sums)), 0.0)
 
 
+@inline
+def _take(bank: Any, z: float, level_trust: float, spread_trust: float) -> None:
+    if level_trust != bank.level_trust or spread_trust != bank.spread_trust:
+        _set_trust(bank, level_trust, spread_trust)
+    bank.best = _step(bank, z) if level_trust > 0.0 else 0.0
+
+
 @kernel
 def _scan(banks: np.ndarray, scored: np.ndarray, threshold: float, statistics: np.ndarray) -> int:
     for row in range(len(scored)):
@@ -73,16 +87,44 @@ def _scan(banks: np.ndarray, scored: np.ndarray, threshold: float, statistics: n
         for d in range(len(banks)):
             bank, z = banks[d], scored[row, d, SCORE]
             if not math.isnan(z):
-                level_trust, spread_trust = scored[row, d, LEVEL_TRUST], scored[row, d, SPREAD_TRUST]
-                if level_trust != bank.level_trust or spread_trust != bank.spread_trust:
-                    _set_trust(bank, level_trust, spread_trust)
-                bank.best = _step(bank, z) if level_trust > 0.0 else 0.0
+                _take(bank, z, scored[row, d, LEVEL_TRUST], scored[row, d, SPREAD_TRUST])
             best = max(best, bank.best)
             watched += bank.level_trust > 0.0
         statistics[row] = over_dimensions(best, watched)
         if statistics[row] > threshold:
             return row
     return -1
+
+
+_channel_at, _bank_at, _learned_at = record_at(CHANNEL), record_at(BANK), record_at(learned.LEARNED)
+
+
+@kernel
+def step_lane(lane: np.ndarray, value: float, skip: int, threshold: float) -> tuple[float, float, int, bool]:
+    """One value's whole way through the detector whose `lane` this is.
+
+    Returns the statistic, the cycle's part, the warm-up that remains, and whether an alarm is due.
+    """
+    channel, bank = _channel_at(lane[0]), _bank_at(lane[1])
+    channel.clock = max(channel.clock + skip, 0)
+    z, watched, usual, sighted = ranked_tick(channel, value)
+    if not math.isnan(z):
+        _take(bank, z, channel.trust.trust[0] if watched else 0.0, channel.trust.trust[1] if watched else 0.0)
+    learned.note(_learned_at(lane[2]), bank.best, channel.ticks - 1)
+    return bank.best, usual, max(channel.recent.warmup - channel.recent.age, 0), sighted or bank.best > threshold
+
+
+@kernel
+def _run_lane(
+    lane: np.ndarray, rows: np.ndarray, skips: np.ndarray, threshold: float, statistics: np.ndarray, cycle: np.ndarray
+) -> tuple[int, bool]:
+    for row in range(len(rows)):
+        statistics[row], usual, _, alarmed = step_lane(lane, rows[row, 0], skips[row] if len(skips) else 0, threshold)
+        if len(cycle):
+            cycle[row, 0] = usual
+        if alarmed:
+            return row + 1, True
+    return len(rows), False
 
 
 class Auto(SeparateDetector):
@@ -99,6 +141,40 @@ class Auto(SeparateDetector):
     def __init__(self, dimensions: int = 1, **options: Unpack[AutoOptions]) -> None:
         super().__init__(dimensions, options)
         self._banks = np.zeros(self.dimensions, BANK)
+
+    def update(self, values: Any) -> list[Alarm]:
+        # One number at a time is common enough to be spared the checks and buffers of a batch.
+        if not isinstance(values, float) or self._lane is None or self.threshold is None or math.isinf(values):
+            return super().update(values)
+        if self._ticks >= self._next_stop:
+            self._stop()
+        self.statistic, _, _, alarmed = step_lane(self._lane, values, 0, self.threshold)
+        self._ticks += 1
+        if not alarmed:
+            return []
+        self._alarm(trace := Trace.of_length(1, 1, False), 0)
+        return [trace.alarms[0]]
+
+    def _advance(self, rows: np.ndarray, skips: np.ndarray, trace: Trace, done: int) -> tuple[int, bool]:
+        if self._lane is None or self.threshold is None:
+            return super()._advance(rows, skips, trace, done)
+        statistics = trace.statistics[done:]
+        count, alarmed = _run_lane(self._lane, rows, skips, self.threshold, statistics, trace.cycle[done:])
+        self._ticks += count
+        self.statistic = statistics.item(count - 1)
+        if trace.detailed:
+            trace.thresholds[done : done + count] = self.threshold
+        return count, alarmed
+
+    @cached_property
+    def _lane(self) -> np.ndarray | None:
+        """The addresses of the state, by which one kernel call can step any number of detectors."""
+        records = self._channels.records, self._banks, self._learned.records
+        fits = self.dimensions == 1 and self._channels.ranks
+        return np.array([array.ctypes.data for array in records], np.int64) if fits else None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_lane"}  # A copy lies elsewhere.
 
     @property
     def tick_cost(self) -> float:

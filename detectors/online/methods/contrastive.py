@@ -185,7 +185,7 @@ class Contrastive(WindowDetector):
         points = self.options["reference"] + max(50, slots / 2)
         return float(slots * 3 * (points * (3.5 + 0.05 * size**2) + 0.15 * size**3) * 1e-9)
 
-    def _follow(self, series: np.ndarray, trusts: np.ndarray, threshold: float, statistics: np.ndarray) -> int:
+    def _compare(self, series: np.ndarray, trusts: np.ndarray, threshold: float, statistics: np.ndarray) -> int:
         features = bases.features(series.T, "hermite", self.options["degree"], standard=True)
         psi = np.ascontiguousarray(features[:, : self._feature_count].T)
         state = (self._taus, self._thetas, self.options["reference"], self._progress)

@@ -11,10 +11,10 @@ import numpy as np
 from pydantic import Field
 
 from detectors.jit import kernel
+from detectors.online.channel import LEVEL_TRUST, SCORE
 from detectors.online.explain.describe import Suspect
 from detectors.online.methods.base.separate import SeparateDetector, over_dimensions
 from detectors.online.options import CommonOptions
-from detectors.online.preprocess import LEVEL_TRUST, SCORE
 from detectors.online.state import require
 
 WINDOW = 512  # The most that n can be.

@@ -140,7 +140,7 @@ class Mmd(SimilarityDetector):
     def tick_cost(self) -> float:
         return (self._capacity * (6 + 0.3 * self.dimensions) + 300 * self.dimensions) * 1e-9
 
-    def _follow(self, series: np.ndarray, trusts: np.ndarray, threshold: float, statistics: np.ndarray) -> int:
+    def _compare(self, series: np.ndarray, trusts: np.ndarray, threshold: float, statistics: np.ndarray) -> int:
         state = (self._sums, self._spread, self._windows, self.options["reference"], self._progress)
         return _follow(*state, series, trusts, threshold, statistics)
 

@@ -11,7 +11,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 LANES = 16
-STREAMS = 4  # Independent sums, which the processor overlaps.
+COMPARED = 64  # At once, into the bits of one word.
 DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 
 
@@ -23,11 +23,11 @@ VECTOR = _VectorType("vector of float64")
 register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, DOUBLES))
 
 
-def _broadcast(builder: Any, value: Any) -> Any:
+def _broadcast(builder: Any, value: Any, lanes: int = LANES) -> Any:
     if isinstance(value.type, ir.VectorType):
         return value
-    vector = ir.Constant(ir.VectorType(value.type, LANES), None)
-    for lane in range(LANES):
+    vector = ir.Constant(ir.VectorType(value.type, lanes), None)
+    for lane in range(lanes):
         vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
     return vector
 
@@ -91,22 +91,13 @@ def count_below(typing: Any, array: Any, limit: Any) -> Any:
     """`(array < limit).sum()` for contiguous float32 values whose number is a multiple of 64."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        floats, counts = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.IntType(32), LANES)
+        floats, bits = ir.VectorType(ir.FloatType(), COMPARED), ir.IntType(COMPARED)
         source = context.make_array(signature.args[0])(context, builder, arguments[0])
-        vectors = builder.bitcast(source.data, floats.as_pointer())
-        limits = _broadcast(builder, arguments[1])
-        sums = [cgutils.alloca_once_value(builder, ir.Constant(counts, None)) for _ in range(STREAMS)]
-        whole = source.nitems.type
-        with cgutils.for_range(builder, builder.udiv(source.nitems, whole(LANES * STREAMS))) as loop:
-            for stream, running in enumerate(sums):
-                place = builder.add(builder.mul(loop.index, whole(STREAMS)), whole(stream))
-                below = builder.fcmp_ordered("<", builder.load(builder.gep(vectors, [place]), align=4), limits)
-                builder.store(builder.add(builder.load(running), builder.zext(below, counts)), running)
-        total = builder.load(sums[0])
-        for running in sums[1:]:
-            total = builder.add(total, builder.load(running))
-        across = ir.FunctionType(ir.IntType(32), [counts])
-        add_lanes = cgutils.get_or_insert_function(builder.module, across, f"llvm.vector.reduce.add.v{LANES}i32")
-        return builder.zext(builder.call(add_lanes, [total]), ir.IntType(64))
+        vectors, limits = builder.bitcast(source.data, floats.as_pointer()), _broadcast(builder, arguments[1], COMPARED)
+        total = cgutils.alloca_once_value(builder, bits(0))
+        with cgutils.for_range(builder, builder.udiv(source.nitems, source.nitems.type(COMPARED))) as loop:
+            below = builder.fcmp_ordered("<", builder.load(builder.gep(vectors, [loop.index]), align=4), limits)
+            builder.store(builder.add(builder.load(total), builder.ctpop(builder.bitcast(below, bits))), total)
+        return builder.load(total)
 
     return types.int64(array, types.float32), generate

@@ -1,74 +1,114 @@
-"""The one-step forecast of a fitted channel, which a lone spike does not disturb."""
+"""The one-step forecast of a fitted model, which a brief spike does not disturb."""
 
 from typing import Any
 
-from detectors.jit import inline
-from detectors.online.preprocess.channel import FEATURES, GAINS, LAGS, WINDOW
+import numpy as np
 
-OUTLIER = 4.0  # In units of the noise.
+from detectors.jit import inline, kernel
+from detectors.online.preprocess.recent import WINDOW
+from detectors.online.preprocess.regression import FEATURES, GAINS, LAGS
+
+OUTLIER = 4.0  # An error counts as at most this, in units of the noise.
+LONGEST_SPIKE = 4
+ECHO = 0.15  # A value that keeps less than this share of the one before shows that to have been a spike.
+
+FORECAST = np.dtype(
+    [
+        ("features", "<f8", FEATURES),
+        ("filtered", "<i8"),  # Values since the start.
+        ("level", "<f8"),
+        ("tilt", "<f8"),
+        ("calm", "<f8", FEATURES),  # The features before the latest spike,
+        ("away", "<i8"),  # and the values since it began; 0 once it is over.
+        ("excess", "<f8"),  # What was cut off the last value.
+    ],
+    align=True,
+)
 
 
 @inline
-def start(channel: Any, value: float) -> None:
+def start(forecast: Any, model: Any, value: float) -> None:
     for j in range(FEATURES):
-        channel.features[j] = value - channel.origin
-    channel.filtered = 0
-    channel.tilt = channel.excess = 0.0
+        forecast.features[j] = value - model.origin
+    forecast.filtered, forecast.level = 0, model.level
+    forecast.tilt = forecast.excess = 0.0
+    forecast.away = 0
 
 
 @inline
-def _gain(channel: Any, j: int) -> float:
+def _gain(forecast: Any, j: int) -> float:
     """A moving average is a plain mean until it has seen enough."""
-    return GAINS[j] if channel.filtered * GAINS[j] >= 1.0 else 1.0 / channel.filtered
+    return GAINS[j] if forecast.filtered * GAINS[j] >= 1.0 else 1.0 / forecast.filtered
 
 
 @inline
-def _error_after_outlier(channel: Any, error: float) -> float:
+def _error_after_outlier(forecast: Any, weights: np.ndarray, error: float) -> float:
     """The last value was cut, as if a spike. If this one agrees better with the whole of it, put it back."""
-    carried = channel.weights[0]
+    carried = weights[0]
     for j in range(len(GAINS)):
-        carried += channel.weights[LAGS + j] * _gain(channel, j)
-    restored = error - carried * channel.excess
-    if abs(restored) >= abs(error):
+        carried += weights[LAGS + j] * _gain(forecast, j)
+    restored = error - carried * forecast.excess
+    if abs(restored) >= abs(error) or abs(error) < ECHO * abs(forecast.excess):
         return error
-    channel.features[0] += channel.excess
+    forecast.features[0] += forecast.excess
     for j in range(len(GAINS)):
-        channel.features[LAGS + j] += _gain(channel, j) * channel.excess
+        forecast.features[LAGS + j] += _gain(forecast, j) * forecast.excess
     return restored
 
 
+@kernel
+def _error_after_spike(forecast: Any, weights: np.ndarray, centred: float, error: float, noise: float) -> float:
+    """Values that were put back may have been a longer spike. If this one says so, go on from before them."""
+    calm_error = centred - forecast.level
+    for j in range(FEATURES):
+        calm_error -= weights[j] * forecast.calm[j]
+    if forecast.away > 1 and abs(calm_error) < min(abs(error), OUTLIER * noise):
+        for j in range(FEATURES):
+            forecast.features[j] = forecast.calm[j]
+        forecast.away = 0
+        return calm_error
+    is_over = forecast.away == LONGEST_SPIKE or abs(calm_error) < OUTLIER * noise
+    forecast.away = 0 if is_over else forecast.away + 1
+    return error
+
+
 @inline
-def _push(channel: Any, centred: float) -> None:
+def _push(forecast: Any, centred: float) -> None:
     for j in range(LAGS - 1, 0, -1):
-        channel.features[j] = channel.features[j - 1]
-    channel.features[0] = centred
+        forecast.features[j] = forecast.features[j - 1]
+    forecast.features[0] = centred
     for j in range(len(GAINS)):
-        channel.features[LAGS + j] += _gain(channel, j) * (centred - channel.features[LAGS + j])
+        forecast.features[LAGS + j] += _gain(forecast, j) * (centred - forecast.features[LAGS + j])
 
 
 @inline
-def forecast_error(channel: Any, value: float, noise: float, fresh: bool) -> float:
+def error_of(forecast: Any, model: Any, value: float, noise: float, fresh: bool) -> float:
     """Take in `value` and return how far it lay from the forecast. A `fresh` value was not part of the fit."""
-    centred = value - channel.origin - channel.drift * channel.filtered
-    error = centred - channel.level
-    if channel.dependent:
+    centred = value - model.origin - model.drift * forecast.filtered
+    error = centred - forecast.level
+    if model.dependent:
         expected = 0.0
         for j in range(1, FEATURES):
-            expected += channel.weights[j] * channel.features[j]
-        error -= expected + channel.weights[0] * channel.features[0]
-        if channel.excess != 0.0:
-            error = _error_after_outlier(channel, error)
+            expected += model.weights[j] * forecast.features[j]
+        error -= expected + model.weights[0] * forecast.features[0]
+        if forecast.excess != 0.0:
+            error = _error_after_outlier(forecast, model.weights, error)
+        if forecast.away:
+            error = _error_after_spike(forecast, model.weights, centred, error, noise)
     cut = min(max(error, -OUTLIER * noise), OUTLIER * noise)
-    channel.filtered += 1
-    if channel.dependent:
-        channel.excess = 0.0
+    forecast.filtered += 1
+    if model.dependent:
+        forecast.excess = 0.0
         if cut != error:
-            channel.excess = error - cut
-            centred -= channel.excess
-        _push(channel, centred)
-    if fresh and channel.trending:
+            forecast.excess = error - cut
+            centred -= forecast.excess
+            for j in range(0 if forecast.away else FEATURES):
+                forecast.calm[j] = forecast.features[j]
+            forecast.away = max(forecast.away, 1)
+        _push(forecast, centred)
+    if fresh and model.trending:
         # Recursive least squares keeps the line current; the errors of an extrapolated one would all lean one way.
-        n = float(min(channel.filtered, WINDOW))
-        channel.tilt += 6.0 * cut / (n * (n + 1.0))
-        channel.level += (4.0 * n - 2.0) * cut / (n * (n + 1.0)) + channel.tilt
+        n = float(min(forecast.filtered, WINDOW))
+        forecast.tilt += 6.0 * cut / (n * (n + 1.0))
+        forecast.level += (4.0 * n - 2.0) * cut / (n * (n + 1.0)) + forecast.tilt
     return error

@@ -5,53 +5,42 @@ from typing import Any
 
 import numpy as np
 
-from detectors.jit import inline, kernel
-from detectors.online.preprocess.channel import WINDOW
-from detectors.online.preprocess.intake import is_watched, take_in
-from detectors.online.preprocess.model import ROUNDING
+from detectors.jit import inline
+from detectors.online.preprocess.recent import ROUNDING, WINDOW
 
 KINDS = ("none", "standardize", "difference", "log_return")
 NONE, STANDARDIZE, DIFFERENCE, LOG_RETURN = range(4)
 LARGEST = 1e12  # High powers of a score must stay finite.
+ROUGH = 3.0  # In a warm-up a score rests on too little to be larger than this.
+
+MOMENTS = np.dtype([("mean", "<f8"), ("deviation", "<f8")])
 
 
 @inline
-def _standardized(channel: Any, value: float, seen: int) -> float:
+def _standardized(moments: Any, value: float, seen: int, magnitude: float) -> float:
     """Against the mean and deviation of the `seen` values before it, the last WINDOW weighing most."""
     if seen == 0:
-        channel.mean, channel.deviation = value, 0.0
+        moments.mean, moments.deviation = value, 0.0
         return 0.0
     n = min(seen, WINDOW)
-    gap = (value - channel.mean) * math.sqrt(n / (n + 1.0))
-    score = gap / max(channel.deviation, 4.0 * ROUNDING * abs(channel.last), 1e-300)
-    channel.mean += (value - channel.mean) / (n + 1.0)
-    channel.deviation = math.hypot(channel.deviation * math.sqrt(1.0 - 1.0 / n), gap / math.sqrt(n))
-    # The first few rest on too little to be more than a sign.
-    return score if channel.age > channel.warmup else min(max(score, -3.0), 3.0)
+    gap = (value - moments.mean) * math.sqrt(n / (n + 1.0))
+    score = gap / max(moments.deviation, 4.0 * ROUNDING * magnitude, 1e-300)
+    moments.mean += (value - moments.mean) / (n + 1.0)
+    moments.deviation = math.hypot(moments.deviation * math.sqrt(1.0 - 1.0 / n), gap / math.sqrt(n))
+    return score
 
 
-@kernel
-def plain_scores(channels: np.ndarray, values: np.ndarray, first_index: int, scored: np.ndarray, kind: int) -> int:
-    """Fill `scored` (see `Preprocessor`) and return the number of rows."""
-    for row in range(len(values)):
-        for dimension in range(len(channels)):
-            channel = channels[dimension]
-            previous = channel.last
-            score = value = take_in(channel, values[row, dimension], first_index + row)
-            watched = False
-            if not math.isnan(value):
-                if kind == STANDARDIZE:
-                    score = _standardized(channel, value, channel.age - 1)
-                elif kind != NONE and channel.age == 1:
-                    score = 0.0
-                elif kind == DIFFERENCE:
-                    score = _standardized(channel, value - previous, channel.age - 2)
-                elif kind == LOG_RETURN:
-                    score = _standardized(channel, math.log(value) - math.log(previous), channel.age - 2)
-                score = min(max(score, -LARGEST), LARGEST)
-                channel.residuals[(channel.count - 1) & (WINDOW - 1)] = score
-                watched = is_watched(channel)
-            scored[row, dimension, 0] = score
-            scored[row, dimension, 1] = scored[row, dimension, 2] = 1.0 if watched else 0.0
-            scored[row, dimension, 3] = 0.0
-    return len(values)
+@inline
+def score(moments: Any, kind: int, value: float, previous: float, age: int, warming_up: bool) -> float:
+    if kind == NONE:
+        return min(max(value, -LARGEST), LARGEST)
+    if kind == STANDARDIZE:
+        found = _standardized(moments, value, age - 1, abs(value))
+    elif age == 1:
+        found = 0.0
+    elif kind == DIFFERENCE:
+        found = _standardized(moments, value - previous, age - 2, abs(value))
+    else:
+        found = _standardized(moments, math.log(value) - math.log(previous), age - 2, abs(math.log(value)) + 1.0)
+    limit = ROUGH if warming_up else LARGEST
+    return min(max(found, -limit), limit)

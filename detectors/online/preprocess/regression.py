@@ -8,7 +8,23 @@ import math
 import numpy as np
 
 from detectors.jit import kernel, vectorized
-from detectors.online.preprocess.channel import FEATURES, GAINS, LAGS
+
+LAGS = 8
+GAINS = (1 / 8, 1 / 32, 1 / 128)  # Of the moving averages that stand in for all longer lags.
+FEATURES = LAGS + len(GAINS)
+ROWS_PER_FEATURE = 8
+# Prices, in log-likelihood. A lag costs half of log(rows), as in Schwarz's criterion, and a surcharge.
+PRICED_ROWS = 1000.0
+NEAR_LAGS, NEAR_SURCHARGE, FAR_SURCHARGE = 2, 0.5, 2.0
+# A slow average would swallow a small change, so it costs more log(rows), and more yet with a negative weight. But it
+# is cheap while the stream is too young to prove that it wanders, and once more than one window says so.
+AVERAGE_PRICE, NEGATIVE_AVERAGE_PRICE = 0.9, 1.2
+YOUNG_PRICE, YOUNG_ROWS = 0.7, 125.0
+PROVEN_PRICE, PROVING_ROWS = 2.5, 6000.0
+DISTINCT_AVERAGE = 0.01  # The share of an average's variance that the chosen features must leave unexplained.
+# Each window is centred on its own mean, which makes even a random walk seem to revert (Dickey and Fuller). A level is
+# believed to revert from this many standard errors, and this many more times the root of the number of windows.
+REVERTING, REVERTING_PER_WINDOW = 2.0, 1.6
 
 
 @vectorized
@@ -80,12 +96,12 @@ def squared_error(moments: np.ndarray, weights: np.ndarray) -> float:
 @kernel
 def _price(feature: int, rows: float, persistent: bool) -> float:
     """The log-likelihood that a feature must gain."""
-    size = math.log(min(rows, 1000.0))
-    if feature >= LAGS:
-        # A slow average would swallow a small change, so it is dear. It is cheap while the stream is too young to
-        # prove that it wanders, and once the evidence comes from more than one window.
-        return min(0.9 * size, 0.7 + (rows / 125.0) ** 2, max(2.5, 6000.0 / rows)) if persistent else 1.2 * size
-    return 0.5 * size + (0.5 if feature < 2 else 2.0)
+    size = math.log(min(rows, PRICED_ROWS))
+    if feature < LAGS:
+        return 0.5 * size + (NEAR_SURCHARGE if feature < NEAR_LAGS else FAR_SURCHARGE)
+    if not persistent:
+        return NEGATIVE_AVERAGE_PRICE * size
+    return min(AVERAGE_PRICE * size, YOUNG_PRICE + (rows / YOUNG_ROWS) ** 2, max(PROVEN_PRICE, PROVING_ROWS / rows))
 
 
 @kernel
@@ -108,11 +124,15 @@ def select(moments: np.ndarray, rows: float, windows: float) -> tuple[np.ndarray
     chosen = np.zeros(FEATURES)
     floor = 1e-12 * moments[FEATURES, FEATURES]
     paid = 0.0
-    for _ in range(min(FEATURES, int(rows) // 8)):
+    for _ in range(min(FEATURES, int(rows) // ROWS_PER_FEATURE)):
         left = table[FEATURES, FEATURES]
         best, best_gain = -1, 0.0
         for j in range(FEATURES):
-            if left > floor and chosen[j] == 0.0 and table[j, j] > (1e-10 if j < LAGS else 0.01) * moments[j, j] > 0.0:
+            if (
+                left > floor
+                and chosen[j] == 0.0
+                and table[j, j] > (1e-10 if j < LAGS else DISTINCT_AVERAGE) * moments[j, j] > 0.0
+            ):
                 after = max(left - table[j, FEATURES] ** 2 / table[j, j], floor)
                 gain = 0.5 * rows * math.log(left / after) - _price(j, rows, table[j, FEATURES] > 0.0)
                 if gain > best_gain:
@@ -132,8 +152,7 @@ def select(moments: np.ndarray, rows: float, windows: float) -> tuple[np.ndarray
     if not leverage > 0.0:
         return weights, paid, 0.0
     error = math.sqrt(leverage * max(table[FEATURES, FEATURES], floor) / rows)
-    # Each window is centred on its own mean, which makes even a random walk seem to revert (Dickey and Fuller).
-    if reversion > (2.0 + 1.6 * math.sqrt(windows)) * error:
+    if reversion > (REVERTING + REVERTING_PER_WINDOW * math.sqrt(windows)) * error:
         return weights, paid, error / reversion
     # A level wrongly believed to revert gives lasting residuals, hence alarms. The opposite mistake gives none.
     for i in range(FEATURES):

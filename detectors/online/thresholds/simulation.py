@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from detectors.online.thresholds import NEVER, Curve
+from detectors.online.thresholds import Curve
 
 BUDGET = 15.0  # Seconds, as `tick_cost` counts them; a clock would make thresholds differ from run to run.
 FEWEST_TICKS, MOST_TICKS = 20_000, 4_000_000
@@ -53,4 +53,4 @@ def simulate(null_run: Callable[[int, int], np.ndarray], tick_cost: float, budge
     """`null_run(seed, ticks)` gives the statistic, never restarted by an alarm. The result is the same every time."""
     ticks = int(min(max(budget / tick_cost, FEWEST_TICKS), MOST_TICKS * budget / BUDGET))
     statistics = np.concatenate([null_run(run, RUN) for run in range(max(1, ticks // RUN))])
-    return curve_from(np.where(statistics < NEVER, statistics, 0.0))  # A jump is a test of its own.
+    return curve_from(statistics)

@@ -43,7 +43,7 @@ def test_blocks_keep_the_run_length_on_dependent_data():
     result = calibrate(options, sample)
     assert result.block > 20
     assert 1000 < run_length(result.options, future) < 6000
-    assert run_length(options, future) < 300
+    assert run_length(PLAIN | {"threshold": detectors.create(options).threshold}, future) < 300
     assert run_length(calibrate(options, sample, block=1).options, future) < 300
 
 

@@ -1,11 +1,11 @@
-"""The false-alarm rate and the delays. benchmarks/false_alarms.py measures the same at length."""
+"""The false-alarm rate and the delays. benchmarks/detection/false_alarms.py measures the same at length."""
 
 import numpy as np
 import pytest
 
 import detectors
-from benchmarks.detection.false_alarms import ARL, delays, ticks_per_false_alarm
-from benchmarks.detection.processes import CHANGE_FREE, CHANGES
+from benchmarks.detection.false_alarms import ARL, alarms_in_three_runs, delays, ticks_per_false_alarm
+from benchmarks.detection.processes import ALL_CHANGE_FREE, CHANGE_FREE, CHANGES, MESSY_CHANGE_FREE
 from detectors.online import thresholds
 from detectors.online.thresholds.simulation import curve_from
 
@@ -15,6 +15,23 @@ from detectors.online.thresholds.simulation import curve_from
 def test_false_alarms_are_as_rare_as_asked(method, runs, kind):
     ticks = ticks_per_false_alarm({"method": method, "arl": ARL}, CHANGE_FREE[kind], runs, 20_000)
     assert ticks >= ARL / 2
+
+
+@pytest.mark.parametrize("kind", MESSY_CHANGE_FREE)
+@pytest.mark.parametrize(("arl", "runs"), [(1e3, 10), (1e4, 6), (1e5, 3)])
+def test_three_run_lengths_of_messy_data_raise_at_most_eight_alarms(arl, runs, kind):
+    assert alarms_in_three_runs({"arl": arl}, ALL_CHANGE_FREE[kind], runs) <= 8
+
+
+@pytest.mark.parametrize("method", ["auto", "falcon", "cusum"])
+def test_the_threshold_rises_with_the_streams_tail_unless_it_was_given(method):
+    values = ALL_CHANGE_FREE["AR(0.5)"](np.random.default_rng(0), 30_000)
+    options = {"method": method, "preprocess": "standardize"}
+    learning, fixed = (detectors.create(options | given) for given in ({"arl": 1e4}, {"threshold": 9}))
+    simulated = learning.threshold
+    learning.update(values), fixed.update(values)
+    assert (learning.threshold > simulated, fixed.threshold) == (True, 9)
+    assert detectors.load(learning.dump()).threshold == learning.threshold
 
 
 @pytest.mark.parametrize(("method", "runs"), [("auto", 60), ("falcon", 30)])

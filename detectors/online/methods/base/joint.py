@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from detectors.jit import inline, kernel
+from detectors.online.channel import LEVEL_TRUST, SCORE, SPREAD_TRUST
 from detectors.online.methods.base.numeric import NumericDetector
 from detectors.online.numerics import noise
-from detectors.online.preprocess import LEVEL_TRUST, SCORE, SPREAD_TRUST
-from detectors.online.preprocess.channel import WINDOW
+from detectors.online.preprocess.recent import WINDOW
 from detectors.online.state import require
 
 BLUR = 0.2  # Noise added to each score, so that dimensions which copy each other can still be decorrelated.
@@ -121,9 +121,8 @@ class JointDetector(NumericDetector):
     @property
     def warmup_remaining(self) -> int:
         settling = self.dimensions + SETTLE - int(self._counts[LEARNED]) if self._ranked and self.dimensions > 1 else 0
-        channels = self._preprocessor.channels
         # A constant stream never gets to learn correlations, and is no longer warming up for all that.
-        overdue = max(0, int((channels["age"] - channels["warmup"]).max()) - int(self._counts[LEARNED]))
+        overdue = max(0, int(self._channels.watched_for.max()) - int(self._counts[LEARNED]))
         return super().warmup_remaining + max(settling - overdue, 0)
 
     def _arrays(self) -> dict[str, np.ndarray]:

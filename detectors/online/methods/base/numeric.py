@@ -1,23 +1,23 @@
-"""The way of a number through a detector: preprocess, statistic, threshold, alarm, restart."""
+"""The way of a number through a detector: channels, statistic, threshold, alarm, restart."""
 
 import abc
-import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from detectors.online.alarm import Alarm
-from detectors.online.cycles import Cycles
-from detectors.online.detector import Detector
-from detectors.online.explain.describe import Suspect, describe
+from detectors.online.channel import CYCLE_PART, NO_SKIPS, Channels, regimes
+from detectors.online.channel.record import RECENT_VALUES
+from detectors.online.cycles.review import NEVER, Cycles
+from detectors.online.detector import Detector, Trace
+from detectors.online.explain.describe import Account, Suspect, describe
+from detectors.online.explain.recollection import recollect
 from detectors.online.explain.routine import Routine
+from detectors.online.lookouts import NONE
 from detectors.online.options import DEFAULT_ARL
-from detectors.online.preprocess import JUMP, Preprocessor, bursts
+from detectors.online.state import require
 from detectors.online.values import as_rows, require_positive
-
-CHUNK = 1024
 
 
 class NumericDetector(Detector):
@@ -25,15 +25,13 @@ class NumericDetector(Detector):
 
     def __init__(self, dimensions: int, options: Mapping[str, Any]) -> None:
         super().__init__(dimensions, options)
-        self._preprocessor = Preprocessor(
-            self.options["preprocess"], self.dimensions, self.warmup, self.options["seed"]
-        )
-        self._cycles = Cycles(self._preprocessor)
-        self._routine = Routine()
+        self._channels = Channels(self.options["preprocess"], self.dimensions, self.warmup, self.options["seed"])
+        self._cycles, self._routine = Cycles(), Routine()
+        self._verdict_at = NEVER
+        self._on_trial: list[float] | None = None  # The last alarm's step: dimension, old level, new level, old noise.
+        if self.options["threshold"] is not None and not self._channels.ranks:
+            self._channels.disarm()  # Its statistic sees a large move by itself, and is then the paper's alone.
         self._follow_options()
-        self._takes_any_number = self.dimensions == 1 and self.options["preprocess"] != "log_return"
-        self._one_value, self._one_scored = np.empty((1, 1)), np.empty((1, 1, 4))
-        self._one_statistic = np.empty(1)
 
     @abc.abstractmethod
     def _scan(self, scored: np.ndarray, threshold: float, statistics: np.ndarray) -> int:
@@ -47,18 +45,6 @@ class NumericDetector(Detector):
     def _restart(self) -> None:
         """Forget the regime that an alarm ended."""
 
-    def update(self, values: Any) -> list[Alarm]:
-        # One number at a time is common enough to be spared the checks and buffers of a batch.
-        plain_number = isinstance(values, float) and self._takes_any_number and not math.isinf(values)
-        if not plain_number or self.threshold is None or self._ticks >= self._cycles.next_review:
-            return self.trace(values)[0]
-        self._one_value[0, 0] = values
-        jumped = self._preprocessor.score(self._one_value, self._ticks, self._one_scored) < 0
-        crossed = self._scan(self._one_scored, self.threshold, self._one_statistic) >= 0
-        self._ticks += 1
-        self.statistic = self._one_statistic.item()
-        return [self._alarm(self._one_scored[0], self.threshold)] if crossed or jumped else []
-
     def check(self, values: Any) -> None:
         self._rows(values)
 
@@ -68,76 +54,139 @@ class NumericDetector(Detector):
             require_positive(rows, "preprocess log_return")
         return rows
 
-    def trace(self, values: Any) -> tuple[list[Alarm], np.ndarray]:
+    def _follow(self, values: Any, skips: np.ndarray | None, detailed: bool) -> Trace:
         rows = self._rows(values)
-        threshold = self._ready_threshold()
-        alarms: list[Alarm] = []
-        statistics = np.empty(len(rows))
-        done = 0
+        self._ready_threshold()
+        trace, done = Trace.of_length(len(rows), self.dimensions, detailed), 0
         while done < len(rows):
-            if self._ticks >= self._cycles.next_review and self._cycles.review(self._ticks):
-                self._restart()
-            end = done + min(CHUNK, self._cycles.next_review - self._ticks)
-            count, alarm = self._advance(rows[done:end], threshold, statistics[done:end])
+            if self._ticks >= self._next_stop:
+                self._stop()
+            part = slice(done, done + self._next_stop - self._ticks)
+            count, alarmed = self._advance(rows[part], NO_SKIPS if skips is None else skips[part], trace, done)
             done += count
-            if alarm:
-                alarms.append(alarm)
-                statistics[done - 1] = alarm.statistic
-        return alarms, statistics
+            if alarmed:
+                self._alarm(trace, done - 1)
+        return trace
 
-    def _advance(self, rows: np.ndarray, threshold: float, statistics: np.ndarray) -> tuple[int, Alarm | None]:
-        """Apply `rows` up to the first alarm, and say how many that were."""
-        raw_state = self._preprocessor.raw_state
-        saved = raw_state.copy() if len(rows) > 1 else raw_state
-        scored = np.empty((len(rows), self.dimensions, 4))
-        outcome = self._preprocessor.score(rows, self._ticks, scored)
+    def _plan_stop(self) -> None:
+        """Between stops nothing happens but the kernels' work. They fall on ticks that follow from the data alone."""
+        self._next_stop = min(self._cycles.next_review, self._learned.due, self._verdict_at)
+
+    def _stop(self) -> None:
+        if self._ticks >= self._verdict_at:
+            self._give_verdict()
+        if self._ticks >= self._cycles.next_review:
+            records = self._channels.records
+            changed = self._cycles.review(records["memory"], records["cycle"], self._channels.looks, self._ticks)
+            for dimension in changed:
+                self._channels.forget(dimension)
+            if changed:
+                self._learned.forget(self._ticks)
+                self._restart()
+                self._revise_threshold()
+        if self._ticks >= self._learned.due:
+            self._revise_threshold()
+        self._plan_stop()
+
+    def _advance(self, rows: np.ndarray, skips: np.ndarray, trace: Trace, done: int) -> tuple[int, bool]:
+        """Apply `rows` up to the first alarm. Says how many that were, and whether there was one."""
+        assert self.threshold is not None
+        state = self._channels.records.view(np.uint8)  # Copies far quicker than the records do.
+        saved = state.copy() if len(rows) > 1 else state
+        scored, statistics = np.empty((len(rows), self.dimensions, 4)), trace.statistics[done:]
+        outcome = self._channels.score(rows, skips, scored)
         count = abs(outcome)
-        crossing = self._scan(scored[:count], threshold, statistics)
+        crossing = self._scan(scored[:count], self.threshold, statistics)
         if 0 <= crossing < count - 1:
-            # The preprocessor ran ahead, past the alarm.
+            # The channels ran ahead, past the alarm.
             count = crossing + 1
-            raw_state[:] = saved
-            self._preprocessor.score(rows[:count], self._ticks, scored)
+            state[:] = saved
+            self._channels.score(rows[:count], skips, scored)
+        self._learned.note(statistics[:count], self._ticks)
         self._ticks += count
         self.statistic = float(statistics[count - 1])
-        return count, self._alarm(scored[count - 1], threshold) if crossing >= 0 or outcome < 0 else None
+        if trace.detailed:
+            trace.thresholds[done : done + count] = self.threshold
+            trace.cycle[done : done + count] = scored[:count, :, CYCLE_PART]
+        return count, crossing >= 0 or outcome < 0
 
-    def _alarm(self, last_scored: np.ndarray, threshold: float) -> Alarm:
-        jump = float(last_scored[:, JUMP].max())
-        if jump > 1.0:
-            dimension = int(last_scored[:, JUMP].argmax())
-            suspect = Suspect(int(self._preprocessor.channels["jump_lag"][dimension]), dimension, is_jump=True)
-            statistic = max(self.statistic, min(jump, 2.0) * threshold)
+    def _alarm(self, trace: Trace, position: int) -> None:
+        """Enter the alarm that the last observation raised, and begin a new regime."""
+        assert self.threshold is not None
+        records, statistic, threshold = self._channels.records, self.statistic, self.threshold
+        sightings = [(d, *seen) for d, seen in enumerate(records["sighting"].tolist()) if seen[0] != NONE]
+        if sightings:
+            dimension, lookout, lag, sign, statistic, needed = max(sightings, key=lambda seen: seen[4])
+            suspect, threshold = Suspect(lag, dimension, lookout, sign), threshold if statistic > threshold else needed
         else:
-            suspect, statistic = self._suspect(), self.statistic
-        alarm = describe(self._preprocessor.channels, suspect, self._ticks - 1, statistic, threshold)
-        alarm = replace(
-            alarm,
-            routine=self._routine.judge(
-                self._preprocessor.channels, alarm, suspect.is_jump and suspect.lag == bursts.LAG
-            ),
+            suspect = self._suspect()
+        account = describe(records, suspect, self._ticks, self._channels.kind in ("difference", "log_return"))
+        severity, change = self._routine.judge(account, self._ticks), account.change
+        alarm = Alarm(
+            index=self._ticks - 1,
+            change_index=account.tick,
+            statistic=statistic,
+            threshold=threshold,
+            kind=change.kind,
+            direction=change.direction,
+            dimensions=account.dimensions,
+            before=account.before,
+            after=account.after,
+            routine=severity == "info",
+            severity=severity,
+            pattern=account.pattern,
         )
-        alarm = replace(alarm, severity="info" if alarm.routine else "critical" if suspect.is_jump else "warning")
-        self._preprocessor.restart(alarm.change_index, alarm.routine)
+        trace.alarms[position], trace.statistics[position] = self._from_origin(alarm), statistic
+        if trace.detailed:
+            trace.pasts[position] = recollect(records)
+        self._begin_regime(account, alarm.routine)
+
+    def _begin_regime(self, account: Account, routine: bool) -> None:
+        change, main = account.change, account.dimensions[0]
+        self._channels.restart([track.n - track.split_at(account.tick) for track in account.tracks])
+        for dimension in account.dimensions:
+            self._channels.accept(dimension, *account.told(dimension, routine))
+        self._learned.hold(self._ticks)
+        # A wandering stream's steps are its nature, however long they last.
+        is_step = change.kind == "level" and not account.tracks[main].wanders
+        self._on_trial = [main, change.before.mean, change.after.mean, change.before.std] if is_step else None
+        self._verdict_at = self._ticks + max(self._channels.pause - 1, 1)
         self._cycles.note_alarm(self._ticks)
         self._restart()
         self.statistic = 0.0
-        return self._from_origin(alarm)
+        self._plan_stop()
+
+    def _give_verdict(self) -> None:
+        """A clear step that lasts was a change, and teaches nothing of how far the stream goes without one."""
+        records, trial = self._channels.records, self._on_trial
+        is_nature = not (trial and regimes.verdict(records, int(trial[0]), *trial[1:]))
+        regimes.settle(records, is_nature)
+        self._learned.settle(is_nature)
+        self._verdict_at, self._on_trial = NEVER, None
+        self._revise_threshold()
 
     def retune(self, arl: float | None = None, period: int | None = None) -> None:
         super().retune(arl, period)
         self._follow_options()
 
-    def _shorten_warmup(self, length: int) -> None:
-        self._preprocessor.shorten_warmup(length)
-
     def _follow_options(self) -> None:
-        self._preprocessor.channels["jump_memory"] = self.options["arl"] or DEFAULT_ARL
-        self._cycles.expect(self.options["period"], self.options["preprocess"], self._ticks)
+        options = self.options
+        self._channels.aim(options["arl"] or DEFAULT_ARL)
+        self._cycles.expect(options["period"], options["preprocess"], self._channels.records["memory"], self._ticks)
+        self._plan_stop()
+
+    def _shorten_warmup(self, length: int) -> None:
+        self._channels.shorten_warmup(length)
+
+    def _is_doubted(self) -> bool:
+        return self._channels.is_doubted
+
+    def _watch_statistic_alone(self) -> None:
+        self._channels.disarm()
 
     @property
     def warmup_remaining(self) -> int:
-        return self._preprocessor.warmup_remaining
+        return self._channels.warmup_remaining
 
     @property
     def period(self) -> int | None:
@@ -150,15 +199,18 @@ class NumericDetector(Detector):
         return np.exp(0.001 * noise.cumsum(axis=0)) if self.options["preprocess"] == "log_return" else noise
 
     def _arrays(self) -> dict[str, np.ndarray]:
-        return {"channels": self._preprocessor.channels, "alarms": self._routine.earlier}
+        return super()._arrays() | {"channels": self._channels.records, "alarms": self._routine.earlier}
 
     def _notes(self) -> dict[str, Any]:
-        return {
-            "period": self._cycles.period,
-            "next_review": self._cycles.next_review,
-            "troubled": self._cycles.troubled,
-        }
+        cycles = self._cycles
+        review = [cycles.period, cycles.next_review, cycles.troubled]
+        return {"cycles": review, "verdict": [self._verdict_at, self._on_trial], "recent": RECENT_VALUES}
 
     def _resume(self, notes: dict[str, Any]) -> None:
-        self._preprocessor.check(self._ticks)
-        self._cycles.resume(notes["period"], notes["next_review"], notes["troubled"])
+        self._channels.check(self._ticks)
+        self._cycles.resume(*notes["cycles"])
+        self._verdict_at, trial = notes["verdict"]
+        self._on_trial = trial and [float(number) for number in trial]
+        require(type(self._verdict_at) is int, "verdict")
+        require(not trial or (len(trial) == 4 and trial[0] in range(self.dimensions)), "verdict")
+        self._plan_stop()

@@ -34,7 +34,7 @@ def similarities(series: np.ndarray, column: int, row: np.ndarray) -> None:
 
 
 class SimilarityDetector(WindowDetector):
-    """Points reach `_follow` in units of the bandwidth."""
+    """Points reach `_compare` in units of the bandwidth."""
 
     shortest_window: ClassVar[int]
     bandwidth_share: ClassVar[float]

@@ -8,8 +8,8 @@ from pydantic import Field
 
 from detectors.errors import InputError
 from detectors.online import thresholds
-from detectors.online.alarm import Alarm, Regime
-from detectors.online.detector import Detector
+from detectors.online.alarm import Alarm, Regime, Severity
+from detectors.online.detector import Detector, Trace
 from detectors.online.methods.categorical import account, statistic
 from detectors.online.methods.categorical.labels import MISSING, Labels, as_labels
 from detectors.online.methods.categorical.tally import CELLS, GENERATION, HORIZON, SETTLED, TALLY
@@ -17,9 +17,10 @@ from detectors.online.options import CommonOptions
 from detectors.online.state import require
 from detectors.online.values import as_rows
 
-CHUNK = 4096
 KEPT = HORIZON + 256  # Observations from which an alarm is described.
 LARGEST_COUNT, SMALLEST_ROW = 1e30, 1e-9
+UPHEAVAL = 0.5  # A change that moves this much of the whole is a fault, and teaches the threshold nothing.
+FEWEST_FOR_CRITICAL = 3
 TABLED_WIDTH = 4  # One threshold serves rows of every width, and is simulated on this one.
 
 
@@ -90,18 +91,23 @@ class Categorical(Detector):
     def _observations(self, values: Any) -> Any:
         return as_labels(values) if self.takes_labels else as_counts(values, self.dimensions)
 
-    def trace(self, values: Any) -> tuple[list[Alarm], np.ndarray]:
+    def _follow(self, values: Any, skips: np.ndarray | None, detailed: bool) -> Trace:
         observations = self._observations(values)
-        threshold = self._ready_threshold()
-        alarms: list[Alarm] = []
-        statistics = np.empty(len(observations))
-        done = 0
+        trace, done = Trace.of_length(len(observations), self.dimensions, detailed), 0
+        self._ready_threshold()
         while done < len(observations):
-            count, crossed = self._advance(observations[done : done + CHUNK], threshold, statistics[done:])
+            if self._ticks >= self._learned.due:
+                self._revise_threshold()
+            threshold, first = self._ready_threshold(), self._ticks
+            part = observations[done : done + self._learned.due - first]
+            count, crossed = self._advance(part, threshold, trace.statistics[done:])
+            self._learned.note(trace.statistics[done : done + count], first)
+            if detailed:
+                trace.thresholds[done : done + count] = threshold
             done += count
             if crossed:
-                alarms.append(self._alarm(threshold))
-        return alarms, statistics
+                trace.alarms[done - 1] = self._alarm(threshold)
+        return trace
 
     def _advance(self, observations: Any, threshold: float, statistics: np.ndarray) -> tuple[int, bool]:
         """Apply `observations` up to the first alarm. Says how many that were, and whether there was one."""
@@ -149,7 +155,12 @@ class Categorical(Detector):
             dimensions = account.moved_cells(rows[:split].sum(axis=0), rows[split:].sum(axis=0))
         routine = self._regimes.judge(before.shares or {}, self._seen - len(kept) + split, after.shares or {})
         where = (self._ticks - 1, int(self._indices[places[split]]))
-        alarm = Alarm(*where, self.statistic, threshold, "shape", None, dimensions, before, after, routine)
+        is_upheaval = account.moved_share(before.shares or {}, after.shares or {}) > UPHEAVAL
+        is_critical = is_upheaval and len(kept) - split >= FEWEST_FOR_CRITICAL
+        severity: Severity = "info" if routine else "critical" if is_critical else "warning"
+        alarm = Alarm(*where, self.statistic, threshold, "shape", None, dimensions, before, after, routine, severity)
+        self._learned.hold(self._ticks)
+        self._learned.settle(is_nature=routine or not is_upheaval)
         self._restart()
         return self._from_origin(alarm)
 
@@ -183,7 +194,7 @@ class Categorical(Detector):
         return generator.multinomial(cells * int(generator.choice([2, 20, 200])), shares, count)
 
     def _arrays(self) -> dict[str, np.ndarray]:
-        return {"tally": self._tallies, "kept": self._kept, "indices": self._indices}
+        return super()._arrays() | {"tally": self._tallies, "kept": self._kept, "indices": self._indices}
 
     def _notes(self) -> dict[str, Any]:
         guests = sorted(self._labels.guests.items())

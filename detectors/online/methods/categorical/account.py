@@ -44,6 +44,11 @@ def regime_of(rows: np.ndarray) -> Regime:
     return Regime(tuple(rows.mean(axis=0).tolist()), tuple(rows.std(axis=0).tolist()), shares)
 
 
+def moved_share(before: Shares, after: Shares) -> float:
+    """The total variation distance."""
+    return 0.5 * sum(abs(before.get(name, 0.0) - after.get(name, 0.0)) for name in before | after)
+
+
 def moved_cells(before: np.ndarray, after: np.ndarray) -> tuple[int, ...]:
     """Those whose share changed most, beside the noise of a share that size."""
     moves = np.abs(np.arcsin(np.sqrt(after / after.sum())) - np.arcsin(np.sqrt(before / before.sum())))

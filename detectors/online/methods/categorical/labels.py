@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from detectors.checks import from_frame
 from detectors.errors import InputError
 from detectors.online.methods.categorical.tally import CELLS
 from detectors.online.state import require
@@ -39,6 +40,8 @@ def _as_label(value: Any, position: int) -> str | None:
 
 def as_labels(values: Any) -> list[Any]:
     """Each value as text, or None where it is missing. The number 200 and the text "200" are one label."""
+    if hasattr(values, "columns"):
+        values = from_frame(values)
     if isinstance(values, np.ndarray):
         values = (values[:, 0] if values.shape[1:] == (1,) else values).tolist()
     if isinstance(values, str | bytes | dict) or not np.iterable(values):

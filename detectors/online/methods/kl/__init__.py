@@ -118,7 +118,7 @@ class Kl(SimilarityDetector):
         )
         return float(solving + self._capacity * (3 + 0.3 * self.dimensions) + 400 * self.dimensions) * 1e-9
 
-    def _follow(self, series: np.ndarray, trusts: np.ndarray, threshold: float, statistics: np.ndarray) -> int:
+    def _compare(self, series: np.ndarray, trusts: np.ndarray, threshold: float, statistics: np.ndarray) -> int:
         state = (self._sums, self._alphas, self._windows, self.options["reference"], self._progress)
         return _follow(*state, series, trusts, threshold, statistics)
 

@@ -67,7 +67,7 @@ class Neural(WindowDetector):
         step = sum(40_000 + points * out * (3.0 + 0.06 * into) for into, out in pairwise(self._widths))
         return float(150_000 + (self.options["steps"] + 0.4) * step) * 1e-9
 
-    def _follow(self, series: np.ndarray, trusts: np.ndarray, threshold: float, statistics: np.ndarray) -> int:
+    def _compare(self, series: np.ndarray, trusts: np.ndarray, threshold: float, statistics: np.ndarray) -> int:
         with self._networks.one_thread():
             networks = self._networks.Networks(self._state, self._widths, self._device)
         crossing = -1

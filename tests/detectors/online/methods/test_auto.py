@@ -4,10 +4,9 @@ from scipy.stats import norm
 
 import detectors
 from benchmarks.detection.processes import CHANGE_FREE, MORE_CHANGE_FREE
+from detectors.online.channel import NO_SKIPS, SCORE, Channels
 from detectors.online.methods import auto
-from detectors.online.preprocess import SCORE, Preprocessor
-from detectors.online.preprocess.channel import GAINS, LAGS
-from detectors.online.preprocess.regression import second_moments
+from detectors.online.preprocess.regression import GAINS, LAGS, second_moments
 
 
 def test_the_statistic_is_the_best_likelihood_ratio_over_all_change_times():
@@ -27,9 +26,10 @@ def test_scores_of_dependent_skewed_data_are_independent_and_normal():
     for t in range(1, len(values)):
         values[t] += 0.7 * values[t - 1]
     scored = np.empty((len(values), 1, 4))
-    preprocessor, done = Preprocessor("auto", 1, 100, 0), 0
-    while done < len(values):
-        done += abs(preprocessor.score(values[done:, None], done, scored[done:]))
+    channels = Channels("auto", 1, 100, 0)
+    channels.aim(1e5)
+    channels.disarm()
+    assert channels.score(values[:, None], NO_SKIPS, scored) == len(values)
     scores = scored[100:, 0, SCORE]
     np.testing.assert_allclose(np.quantile(scores, [0.01, 0.16, 0.5, 0.84, 0.99]), [-2.33, -1, 0, 1, 2.33], atol=0.07)
     assert abs(np.corrcoef(scores[1:], scores[:-1])[0, 1]) < 0.03

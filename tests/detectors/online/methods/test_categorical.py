@@ -66,7 +66,8 @@ def test_the_run_length_is_not_far_above_what_was_asked():
 @pytest.mark.parametrize("name", ["sticky, repeats 50%", "counts, Dirichlet shares"])
 def test_dependence_and_overdispersion_would_raise_alarms_uncorrected(name):
     values = label_processes.CHANGE_FREE[name](np.random.default_rng(0), 10_000)
-    assert len(detectors.Categorical(values[0].size, preprocess="none").update(values)) > 5
+    simulated = detectors.Categorical(values[0].size, preprocess="none").threshold
+    assert len(detectors.Categorical(values[0].size, preprocess="none", threshold=simulated).update(values)) > 5
 
 
 def test_a_change_is_found_in_sticky_labels():

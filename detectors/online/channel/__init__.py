@@ -1,0 +1,136 @@
+"""The channels of a stream, one for each dimension: from values to scores, and to what the lookouts see."""
+
+import math
+
+import numpy as np
+
+from detectors.online.channel import regimes, ticks
+from detectors.online.channel.record import CHANNEL, allocate, tails_of
+from detectors.online.cycles.cycle import PHASES, SPREAD_PHASES
+from detectors.online.cycles.memory import COARSE
+from detectors.online.cycles.review import Looks
+from detectors.online.lookouts import BUDGETS, move, reach, rhythm
+from detectors.online.numerics import noise
+from detectors.online.preprocess import plain
+from detectors.online.preprocess.recent import WINDOW
+from detectors.online.state import require
+from detectors.online.thresholds import tail
+
+SCORE, LEVEL_TRUST, SPREAD_TRUST, CYCLE_PART = range(4)
+SHORTEST_FIT = 8
+LONGEST_PAUSE = 32  # After an alarm the dynamics are known, and only the new level and spread have to be learned.
+STAIRCASE = 0.9  # The share of the noise that is dither, from which a sensor's steps are all that shows.
+LEAST_ARL = 10.0
+UNARMED = 2**62
+NO_SKIPS = np.zeros(0, np.int64)
+
+
+class Channels:
+    """`score` fills an array of shape (rows, dimensions, 4).
+
+    Along its last axis: the score, NaN if the value is missing; how far evidence of a new level and of a new spread can
+    be trusted, from 0 (not watched) to 1; and what the cycle added to the value.
+    """
+
+    def __init__(self, kind: str, dimensions: int, warmup: int, seed: int) -> None:
+        self.kind, self.ranks = kind, kind == "auto"
+        self.records = records = allocate(dimensions).view(CHANNEL)
+        self._plain_kind = 0 if self.ranks else plain.KINDS.index(kind)
+        self._warmup = max(warmup, SHORTEST_FIT) if self.ranks else warmup
+        records["ranks"]["seed"] = noise.seeds(seed, dimensions)
+        records["alone"], records["memory"]["coarse"], records["cycle"]["doubt"] = dimensions == 1, COARSE, 1.0
+        records["lessons"]["previous_level"], records["armed_after"] = np.nan, self._warmup
+        records["move"]["ticks"], records["slow_move"]["ticks"] = 1, move.SLOW
+        for dimension in range(dimensions):
+            regimes.forget(records, dimension, self._warmup)
+
+    def aim(self, arl: float) -> None:
+        """Give each lookout its share of the false alarms, and each dimension an equal part of that."""
+        for peaks, (share, patience) in zip(tails_of(self.records), BUDGETS.values(), strict=True):
+            peaks["arl"], peaks["share"], peaks["patience"] = arl, share / len(self.records), patience
+        self.records["slow_move"]["tail"]["arl"] = max(arl / move.SLOW, LEAST_ARL)
+        self.records["reach"]["level"] = reach.floor_level(arl * len(self.records) / BUDGETS["reach"][0])
+
+    def disarm(self) -> None:
+        """The lookouts raise nothing until the method itself has alarmed."""
+        self.records["armed_after"] = UNARMED
+
+    def score(self, values: np.ndarray, skips: np.ndarray, scored: np.ndarray) -> int:
+        """Returns the number of rows done, negated if a lookout saw something in the last of them."""
+        if self.ranks:
+            return ticks.rank_scores(self.records, values, skips, scored)
+        return ticks.plain_scores(self.records, values, skips, scored, self._plain_kind)
+
+    @property
+    def watched_for(self) -> np.ndarray:
+        """Each dimension's values since its warm-up ended; negative until then."""
+        recent = self.records["recent"]
+        return recent["age"] - recent["warmup"]
+
+    @property
+    def warmup_remaining(self) -> int:
+        return ticks.warmup_remaining(self.records)
+
+    @property
+    def is_doubted(self) -> bool:
+        return ticks.are_doubted(self.records)
+
+    @property
+    def looks(self) -> Looks:
+        model = self.records["model"]
+        return Looks(model["dither"] > STAIRCASE * model["scale"], rhythm.is_regular(self.records["rhythm"]))
+
+    @property
+    def pause(self) -> int:
+        return min(self._warmup, LONGEST_PAUSE)
+
+    def shorten_warmup(self, length: int) -> None:
+        length = min(self._warmup, max(length, SHORTEST_FIT))
+        for channel in self.records:
+            channel["armed_after"] = length if channel["armed_after"] != UNARMED else UNARMED
+            regimes.begin(channel, length)
+
+    def restart(self, since: list[int]) -> None:
+        """Begin a new regime after an alarm, whose change is so many values old in each dimension."""
+        for dimension, recent in enumerate(self.records["recent"]):
+            if self.ranks and recent["age"] > recent["warmup"]:
+                regimes.learn_from_alarm(self.records, dimension, since[dimension])
+            known = self.ranks and recent["count"] >= recent["warmup"]
+            regimes.restart(self.records, dimension, self.pause if known else self._warmup)
+
+    def accept(self, dimension: int, level: float, noise: float, since: int) -> None:
+        """An alarm has told of this level and this noise, and that the stream has not moved for `since` values."""
+        if self.kind == "log_return":
+            level, noise = math.log(level), noise / level
+        regimes.accept(self.records, dimension, level, noise, since)
+
+    def forget(self, dimension: int) -> None:
+        """A cycle's coming or going makes what was learned of the dynamics obsolete."""
+        channel = self.records[dimension]
+        unfinished = min(int(channel["armed_after"] - channel["recent"]["count"]), self._warmup)
+        regimes.forget(self.records, dimension, max(self.pause, unfinished))
+
+    def check(self, ticks_seen: int) -> None:
+        """Refuse loaded state that would lead a kernel astray."""
+        c = self.records
+        recent, cycle, memory = c["recent"], c["cycle"], c["memory"]
+        count, warmup = recent["count"], recent["warmup"]
+        require(
+            (recent["age"] >= 0) & (recent["age"] <= count) & (count <= ticks_seen) & (c["ticks"] == ticks_seen),
+            "counts",
+        )
+        least = SHORTEST_FIT if self.ranks else 1
+        require((warmup >= least) & (warmup <= self._warmup) & (c["next_fit"] >= warmup), "warm-up")
+        require(
+            (memory["coarse"] >= COARSE) & (memory["coarse"] <= 2**20) & (memory["coarse"] % COARSE == 0), "block width"
+        )
+        require((c["clock"] >= 0) & (c["clock"] <= memory["end"]) & (memory["end"] < 2**62), "clock")
+        fits = (cycle["phases"] > 0) & (cycle["phases"] <= PHASES) & (cycle["spread_phases"] > 0)
+        fits &= (cycle["spread_phases"] <= SPREAD_PHASES) & (cycle["period"] > 0) & (cycle["period"] <= 2**32)
+        require((cycle["period"] == 0) | fits, "cycle")
+        require((c["forecast"]["filtered"] >= 0) & (c["trust"]["watched"] >= 0) & (c["reach"]["count"] >= 0), "counts")
+        require((c["move"]["ticks"] == 1) & (c["slow_move"]["ticks"] == move.SLOW), "blocks")
+        rows = c["lessons"]["rows"]
+        require(np.isfinite(recent["values"]).all() and ((rows >= 0) & (rows <= 64 * WINDOW)).all(), "values")
+        require(np.isfinite(c["given"]).all() and (c["sighting"]["lookout"] == 0).all(), "values")
+        require(all(map(tail.is_possible, tails_of(c))), "thresholds")

@@ -1,0 +1,113 @@
+"""One dimension's latest observations, as an alarm's account needs them."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from detectors.online.channel.record import GIVEN
+from detectors.online.explain import levels, onset
+from detectors.online.lookouts import STAY
+from detectors.online.preprocess.recent import WINDOW, latest
+
+BEFORE, JUST_BEFORE = 256, 16  # Most values that describe the old regime, and those that do if its level has moved.
+WANDERING = 0.7  # The persistence from which a stream has no level of its own.
+SCATTERED, SCATTERED_SHARE = 1.8, 0.2  # Steps are scattered beyond this noise, and this share of the largest.
+
+
+class Side(NamedTuple):
+    mean: float
+    std: float
+
+
+class Track:
+    """Oldest first. `values` has the cycle taken out, and the ending regime starts at position `start` of them."""
+
+    def __init__(self, channel: np.void, ticks: int, of_steps: bool) -> None:
+        recent, model = channel["recent"], channel["model"]
+        self.channel, self._ticks = channel, ticks
+        self._count, age = int(recent["count"]), int(recent["age"])
+        self.values = latest(recent["values"], self._count, min(self._count, WINDOW))
+        self.n = len(self.values)
+        self.start = max(self.n - age, 0)
+        self.regime = self.values[self.start :]
+        self.watched = bool(age > recent["warmup"] and self.regime.max() > self.regime.min())
+        self.wanders = bool(of_steps or model["trending"] or model["persistence"] > WANDERING)
+        self.has_cycle = bool(channel["cycle"]["period"])
+
+    @cached_property
+    def ticks(self) -> np.ndarray:
+        stored = self.channel["recent"]["ticks"].take(np.arange(self._count - self.n, self._count), mode="wrap")
+        return self._ticks - (self._ticks - stored.astype(np.int64)) % 2**32
+
+    @cached_property
+    def residuals(self) -> np.ndarray:
+        """Of the regime, if it is watched."""
+        return onset.tamed(self._latest_residuals(len(self.regime)))
+
+    def _latest_residuals(self, count: int) -> np.ndarray:
+        places = np.arange(self._count - count, self._count)
+        return self.channel["ranks"]["residuals"].take(places, mode="wrap").astype(float)
+
+    def given(self, count: int) -> np.ndarray:
+        """The latest values with their cycle, as far as they are kept."""
+        return self.channel["given"].take(np.arange(self._count - min(count, GIVEN, self.n), self._count), mode="wrap")
+
+    def split_at(self, tick: int) -> int:
+        return int(self.ticks.searchsorted(tick))
+
+    def locate(self, lag: int) -> tuple[float, int]:
+        """The best evidence near the suspected lag, and its split."""
+        if not self.watched:
+            return -math.inf, max(self.n - 1, 0)
+        evidence, split = onset.near_lag(self.residuals, self.regime, lag)
+        return evidence, self.start + split
+
+    def evidence_at(self, tick: int) -> float:
+        split = self.split_at(tick) - self.start
+        return (
+            onset.best_split(self.residuals, split, split)[0] if self.watched and 0 < split < len(self.regime) else 0.0
+        )
+
+    def is_scattered(self, split: int) -> bool:
+        """Whether a wandering series got where it is by many large steps, not by one jump or a steady pace."""
+        if not (self.wanders and self.watched and STAY <= self.n - split < len(self.regime)):
+            return False
+        steps = self._latest_residuals(self.n - split)
+        largest = np.abs(steps).argmax()
+        mean, std = levels.moments(np.delete(steps, largest), 0.0, math.inf)
+        return bool(std > max(SCATTERED, SCATTERED_SHARE * abs(steps[largest]), 0.5 * abs(mean)))
+
+    def leaps_at(self, split: int) -> bool:
+        """Whether the step there is most of the way that the values have gone since."""
+        step, way = (self.values[position] - self.values[split - 1] for position in (split, -1))
+        return bool(abs(step) > onset.ABRUPT * abs(way))
+
+    def _before(self, split: int, most: int) -> np.ndarray:
+        """Within the regime, unless that has too few."""
+        return self.values[max(split - most, min(self.start, split - STAY) if split > self.start else 0, 0) : split]
+
+    def old_level(self, split: int) -> Side:
+        """Before the split, which must have a value before it."""
+        long = Side(*levels.robust(self._before(split, 2 * JUST_BEFORE if self.wanders else BEFORE), 0.0, 0.0))
+        near = Side(*levels.robust(self._before(split, STAY + 1 if self.wanders else JUST_BEFORE), long.mean, 0.0))
+        if self.wanders:
+            return Side(near.mean, long.std)
+        return near if abs(near.mean - long.mean) > long.std > 0.0 else long
+
+    def sides(self, split: int) -> tuple[Side | None, Side | None]:
+        """Without spikes. The new level of a wandering stream is where it is now."""
+        before = self.old_level(split) if split > 0 else None
+        after = self.values[max(split, self.n - onset.LEVEL) if self.wanders else split :]
+        return before, Side(*levels.robust(after, *(before or (0.0, 0.0)))) if len(after) else None
+
+    def spreads(self, split: int, with_spikes: bool) -> tuple[float, float]:
+        """The standard deviations on either side. Those of a wandering series are of its steps."""
+        before, after = self._before(split, BEFORE), self.values[split - self.wanders :]
+        if self.wanders:
+            before, after = np.diff(before) if len(before) > 1 else np.zeros(1), np.diff(after)
+        if with_spikes:
+            return levels.moments(before, before[0], math.inf)[1], levels.moments(after, after[0], math.inf)[1]
+        old = levels.robust(before, 0.0, 0.0)
+        return old[1], levels.robust(after, *old)[1]
