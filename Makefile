@@ -6,11 +6,12 @@ INSTALLED := .venv/.installed
 
 install: $(INSTALLED)
 
-# The last step compiles the kernels, so that the first start need not.
+# The last steps compile the kernels, so that the first start need not.
 $(INSTALLED): pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[neural,dev]'
 	$(BIN)/python -m detectors.online.precompile
+	$(BIN)/python -c 'from detectors.monitor.monitor import warm_up; warm_up()'
 	touch $@
 
 run: install

@@ -27,6 +27,9 @@ from service.events import routes as events
 from service.incidents import routes as incidents
 from service.ingest import collectors, http
 from service.ingest.middleware import StreamsMiddleware
+from service.ingest.mqtt import listener as mqtt
+from service.ingest.mqtt.config import parse_brokers
+from service.ingest.otlp import routes as otlp
 from service.metrics import capacity, probes
 from service.metrics import routes as metrics
 from service.metrics.middleware import MetricsMiddleware
@@ -75,7 +78,8 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.config = read_config(settings.config)
     app.state.configured_rules = rules_in_file(app.state.config["rules"])
     app.state.configured_webhooks = parse_webhooks(app.state.config["webhooks"], settings)
-    for feature in (probes, capacity, reference, *_FEATURES):
+    app.state.brokers = parse_brokers(app.state.config["mqtt"], settings.config)
+    for feature in (probes, capacity, reference, *_FEATURES, otlp, mqtt):
         app.include_router(feature.router)
     install_handlers(app)
     reference.describe_errors(app)
@@ -84,6 +88,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.add_middleware(BodyMiddleware, bodies=bodies)
     app.add_middleware(StreamsMiddleware, bodies=bodies, max_sockets=settings.max_sockets)
     app.add_middleware(AccessMiddleware, settings=settings)
+    app.add_middleware(otlp.StatusMiddleware)
     app.add_middleware(MetricsMiddleware)
     return app
 

@@ -17,7 +17,7 @@ def serve(
     ] = None,
     redis_url: Annotated[str | None, typer.Option(help="Use this Redis or cluster, not the embedded Valkey.")] = None,
     workers: Annotated[int | None, typer.Option(help="How many server processes to run.", show_default="1")] = None,
-    config: Annotated[Path | None, typer.Option(help="A TOML file of rules and webhooks.")] = None,
+    config: Annotated[Path | None, typer.Option(help="A TOML file of rules, webhooks and MQTT brokers.")] = None,
     allow_unauthenticated: Annotated[
         bool | None, typer.Option("--allow-unauthenticated", help="Run without API keys on a network address.")
     ] = None,

@@ -8,7 +8,7 @@ from typing import Any
 
 _BUILT_IN = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message"}
 # httpx logs each request's URL, and a webhook's URL may hold a token.
-_QUIET = ("httpx", "httpcore", "docket", "numba", "websockets", "uvicorn", "asyncio")
+_QUIET = ("httpx", "httpcore", "docket", "numba", "websockets", "uvicorn", "asyncio", "mqtt")
 
 
 def _extras(record: logging.LogRecord) -> dict[str, Any]:

@@ -30,7 +30,7 @@ class Settings(
     host: str = Field("127.0.0.1", description="The address to listen on.")
     port: int = Field(8000, ge=0, le=65535, description="The port to listen on.")
     workers: int = Field(1, ge=1, description="How many server processes to run.")
-    config: Path | None = Field(None, description="A TOML file of rules and webhooks, applied at start.")
+    config: Path | None = Field(None, description="A TOML file of rules, webhooks and MQTT brokers.")
     log_level: Literal["debug", "info", "warning", "error"] = Field("info", description="The least level to log.")
     log_format: Literal["auto", "json", "text"] = Field(
         "auto", description="`auto` is text on a terminal, and one JSON object a line anywhere else."

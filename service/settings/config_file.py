@@ -1,11 +1,11 @@
-"""The TOML file that gives rules and webhooks at start."""
+"""The TOML file that gives rules, webhooks and MQTT subscriptions at start."""
 
 import codecs
 import tomllib
 from pathlib import Path
 from typing import Any
 
-_SECTIONS = ("rules", "webhooks")
+_SECTIONS = ("rules", "webhooks", "mqtt")
 
 
 class ConfigError(Exception):
@@ -13,7 +13,7 @@ class ConfigError(Exception):
 
 
 def read_config(path: Path | None) -> dict[str, list[dict[str, Any]]]:
-    """The file's `[[rules]]` and `[[webhooks]]` tables. Each feature checks its own."""
+    """The file's tables, by section. Each feature checks its own."""
     try:
         config = tomllib.loads(_text(path)) if path else {}
     except UnicodeError:
@@ -22,7 +22,9 @@ def read_config(path: Path | None) -> dict[str, list[dict[str, Any]]]:
         raise ConfigError(f"Cannot read {path}: {error}") from error
     for section, tables in config.items():
         if section not in _SECTIONS:
-            raise ConfigError(f"{path}: unknown section {section!r}. The file takes [[rules]] and [[webhooks]].")
+            raise ConfigError(
+                f"{path}: unknown section {section!r}. The file takes [[rules]], [[webhooks]] and [[mqtt]]."
+            )
         if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
             raise ConfigError(f"{path}: write each entry of {section} as a [[{section}]] table.")
     return {section: config.get(section, []) for section in _SECTIONS}

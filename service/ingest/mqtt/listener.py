@@ -1,0 +1,132 @@
+"""Stays connected to each broker, for as long as it is this process's turn."""
+
+import asyncio
+import logging
+import socket
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+
+from aiomqtt import Client, Message, MqttError
+from fastapi import APIRouter, FastAPI
+
+from service.common.outages import UNAVAILABLE
+from service.engine.queue import Streams
+from service.events.background import cancel, running, wait_for
+from service.ingest.mqtt.config import Broker
+from service.ingest.mqtt.inbox import Complaints, Inbox
+from service.ingest.mqtt.session import TURN_SECONDS, Session
+
+log = logging.getLogger(__name__)
+
+_RETRY_SECONDS = 0.5
+_KEEPALIVE_SECONDS = 20
+_SECONDS_TO_FINISH = 5
+_SECONDS_FOR_LAST_ACKNOWLEDGEMENTS = 0.1  # A broker may not read them from a connection that has closed.
+
+
+class _Connection(Client):
+    """Hands messages to the inbox unacknowledged. aiomqtt has no option for that, but the client inside it has."""
+
+    def __init__(self, broker: Broker, client_id: str, inbox: Inbox) -> None:
+        self.taking = True
+
+        def take(message: Message) -> None:
+            if self.taking:
+                inbox.put(message, self._acknowledge)
+
+        class Forwarding(asyncio.Queue[Message]):
+            put_nowait = staticmethod(take)
+
+        super().__init__(
+            *broker.address,
+            username=broker.username,
+            password=broker.password.get_secret_value() if broker.password else None,
+            identifier=client_id,
+            clean_session=False,
+            keepalive=_KEEPALIVE_SECONDS,
+            tls_context=broker.tls(),
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+            queue_type=Forwarding,
+        )
+        self._client.manual_ack_set(True)
+
+    def _acknowledge(self, message: Message) -> None:
+        """On this connection only: on a later one, the number may be another message's."""
+        if self._client.socket():
+            self._client.ack(message.mid, message.qos)
+
+    async def until_lost(self) -> None:
+        with suppress(MqttError):
+            await anext(self.messages)
+
+
+class Listener:
+    def __init__(self, broker: Broker, streams: Streams, stopping: asyncio.Event) -> None:
+        self._broker = broker
+        self._stopping = stopping
+        self._session = Session(streams.context.redis, broker)
+        self._complaints = Complaints(broker)
+        self._inbox = Inbox(broker, streams, self._complaints)
+
+    async def run(self) -> None:
+        async with running(self._inbox.keep_storing()):
+            while not self._stopping.is_set():
+                try:
+                    if await self._session.hold_turn():
+                        await self._listen()
+                except (MqttError, OSError) as error:
+                    self._complaints.add("no connection to the broker, and trying again", error)
+                except UNAVAILABLE as error:
+                    self._complaints.add("waiting for Redis", error)
+                await wait_for(self._stopping, _RETRY_SECONDS)
+        with suppress(*UNAVAILABLE):
+            await self._session.hold_turn(0)
+
+    async def _listen(self) -> None:
+        client_id, earlier = await self._session.client_id(), await self._session.topics()
+        async with _Connection(self._broker, client_id, self._inbox) as connection:
+            await self._subscribe(connection, earlier)
+            ends = [asyncio.create_task(end) for end in (connection.until_lost(), self._until_turn_ends())]
+            try:
+                await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
+                if ends[0].done():
+                    raise MqttError("the connection was lost")
+                # What is stored and not acknowledged would come again.
+                connection.taking = False
+                await wait_for(self._inbox.empty, _SECONDS_TO_FINISH)
+                await asyncio.sleep(_SECONDS_FOR_LAST_ACKNOWLEDGEMENTS)
+            finally:
+                await cancel(ends)
+
+    async def _subscribe(self, connection: Client, earlier: set[str]) -> None:
+        topics = sorted({subscription.topic for subscription in self._broker.subscriptions})
+        if dropped := earlier.difference(topics):
+            await connection.unsubscribe(sorted(dropped))
+        for topic, code in zip(topics, await connection.subscribe([(topic, 1) for topic in topics]), strict=False):
+            if code != 1:
+                log.warning("MQTT: the broker answers %s for %s", code, topic, extra={"broker": self._broker.name})
+        with suppress(*UNAVAILABLE):
+            await self._session.note_topics(topics)
+        log.info("MQTT: listening to %s", ", ".join(topics), extra={"broker": self._broker.name})
+
+    async def _until_turn_ends(self) -> None:
+        while not await wait_for(self._stopping, TURN_SECONDS / 4):
+            with suppress(*UNAVAILABLE):  # While Redis is away, no other replica can take the turn either.
+                if not await self._session.hold_turn():
+                    return
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    state = app.state
+    listeners = [asyncio.create_task(Listener(broker, state.streams, state.stopping).run()) for broker in state.brokers]
+    try:
+        yield
+    finally:
+        if listeners:
+            state.stopping.set()
+            await asyncio.wait(listeners, timeout=_SECONDS_TO_FINISH + 1)
+            await cancel(listeners)
+
+
+router = APIRouter(lifespan=_lifespan)
