@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install run test lint bench pins
+.PHONY: install run test lint bench floors pins
 
 install: $(INSTALLED)
 
@@ -29,6 +29,10 @@ test: lint
 bench: install
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[bench]'
 	$(BIN)/python -m benchmarks $(ARGS)
+
+# Tests the least versions that pyproject.toml allows, in an environment of their own.
+floors:
+	$(PYTHON) tests/floors.py $(ARGS)
 
 # Writes the versions now in .venv as the pins.
 pins:

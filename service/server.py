@@ -21,14 +21,12 @@ from detectors.monitor.monitor import warm_up
 from service.app import create_app
 from service.common.compiling import telling_of_compilation
 from service.common.logs import configure_logs
-from service.common.outages import UNAVAILABLE
 from service.common.protocol import HttpProtocol
 from service.metrics.workers import shared_metrics
 from service.settings import Settings
 from service.settings.config_file import ConfigError
-from service.storage.connection import connect
 from service.storage.embedded import EmbeddedValkey, default_memory_limit
-from service.storage.fitness import check_fitness, durability_warnings
+from service.storage.fitness import check_redis
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +47,7 @@ def run_server(settings: Settings) -> None:
             if settings.store_memory_bytes is None:
                 settings.store_memory_bytes = default_memory_limit(settings.workers)
             stack.enter_context(EmbeddedValkey(settings.data_dir, settings.store_memory_bytes))
-        asyncio.run(_check_redis(settings))
+        asyncio.run(check_redis(settings))
         with telling_of_compilation(log.info):
             warm_up()  # Before the workers start, so that they do not all compile the same.
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
@@ -103,17 +101,6 @@ def _listen(host: str, port: int) -> socket.socket:
         raise ConfigError(
             f"Cannot listen on {host}:{port}: {error.strerror}. Choose another --port or --host."
         ) from None
-
-
-async def _check_redis(settings: Settings) -> None:
-    try:
-        async with await connect(settings.storage_url, settings.redis_timeout) as redis:
-            await check_fitness(redis)
-            warnings = await durability_warnings(redis)
-    except (*UNAVAILABLE, ValueError) as error:
-        raise ConfigError(f"Cannot use Redis: {error}") from None
-    for warning in warnings:
-        log.warning(warning)
 
 
 def _worker_app(settings: Settings) -> FastAPI:

@@ -1,20 +1,33 @@
-"""Compares what the service holds, and what it told, with what was sent."""
+"""Compares what the service holds with what was sent."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 
 import httpx
 
-from benchmarks.faults.senders import Stream
-from tests.support.events import follow
-from tests.support.receiver import Receiver
-from tests.support.series import essence, history, library_alarms, ok, path, status, stored_alarms
-from tests.support.waiting import eventually
+from benchmarks.faults.streams import Stream, times
+from tests.support.series import essence, history, library_alarms, ok, path, send, status, stored_alarms
 
 
 def define(api: httpx.Client, stream: Stream) -> None:
     settings = {"detector": {"method": stream.method}, "dimensions": stream.dimensions, "silent_after": "never"}
     ok(api.put(path(stream.name), json=settings | {"history": 2_000_000 // max(2, stream.dimensions)}))
+
+
+def timed_errors(api: httpx.Client, stream: Stream) -> Iterator[str]:
+    """Its alarms must be those of a twin that gets the same rows at once, and meets no fault."""
+    values = [value for batch, _ in stream.acknowledged for value in batch]
+    define(api, twin := Stream(f"twin of {stream.name}"))
+    send(api, twin.name, values, timestamps=times(0, len(values)), notify=False)
+    if history(api, stream.name)["values"] != values:
+        yield f"{stream.name}: wrong values"
+    if essence(stored_alarms(api, stream.name)) != essence(stored_alarms(api, twin.name)):
+        yield f"{stream.name}: wrong alarms"
+    ok(api.delete(path(twin.name)), 204)
+
+
+def has_arrived(api: httpx.Client, stream: Stream) -> bool:
+    state = status(api, stream.name)
+    return not state["threshold_pending"] and state["next_index"] >= sum(len(batch) for batch, _ in stream.acknowledged)
 
 
 def stream_errors(api: httpx.Client, stream: Stream) -> Iterator[str]:
@@ -32,20 +45,3 @@ def stream_errors(api: httpx.Client, stream: Stream) -> Iterator[str]:
         "alarms in replies": told == [alarm for alarm in alarms if alarm["index"] >= deferred],
     }
     return (f"{stream.name}: wrong {name}" for name, holds in checks.items() if not holds)
-
-
-def event_errors(api: httpx.Client, receiver: Receiver, raised: set[str]) -> Iterator[str]:
-    with suppress(AssertionError):  # What has not come by then is reported as lost.
-        eventually(lambda: raised <= set(receiver.ids()), timeout=120)
-    if lost := raised - set(receiver.ids()):
-        yield f"{len(lost)} alarms did not reach the webhook"
-    if unknown := set(receiver.ids()) - raised:
-        yield f"the webhook got {len(unknown)} alarms that are not stored"
-
-    with follow(api, after="0") as feed:
-        ok(api.put(path("the end"), json={}))
-        shown = []
-        while (event := feed.take(1)[0])["stream"] != "the end":
-            shown += [event["id"]] * (event["type"] == "alarm.raised")
-    if sorted(shown) != sorted(raised):
-        yield f"the live feed has {len(shown)} alarms, {len(set(shown) & raised)} of the {len(raised)} stored"

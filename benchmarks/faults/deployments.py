@@ -1,4 +1,4 @@
-"""Replicas on a Redis or on a cluster, and the faults that each can be given."""
+"""Replicas with a broker, on one Redis, and the faults that they can be given."""
 
 import random
 import signal
@@ -6,39 +6,44 @@ import subprocess
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 import psutil
 import redis
 
-from service.events.journal import JOURNAL
-from service.storage.keys import StreamKeys
-from service.webhooks.subscriptions import SUBSCRIPTIONS
+from tests.support.mosquitto import Mosquitto
 from tests.support.proxy import Proxy
-from tests.support.redis_cluster import Node, RedisCluster
 from tests.support.redis_server import RedisServer
 from tests.support.server import ServerProcess
-from tests.support.waiting import eventually
+from tests.support.waiting import eventually, free_port
 
 _REDIS_TIMEOUT = 2
 _SETTINGS = {"redis_timeout": _REDIS_TIMEOUT, "webhook_first_retry": 0.05, "feed_history": 100_000}
-_BUSY_KEYS = [
-    JOURNAL,
-    SUBSCRIPTIONS,
-    *(StreamKeys(name).state for name in ("EUR/USD", "socket", "two writers", "many-0")),
-]
 
 Faults = dict[str, Callable[[], None]]
 
 
 class Deployment:
-    """Two replicas, each behind a proxy. The second has `workers` processes."""
+    """Replicas with so many workers each, behind proxies. They reach their MQTT broker through one too."""
 
-    def __init__(self, stack: ExitStack, chance: random.Random, workers: int, url: str, **settings: int) -> None:
+    expected_errors: tuple[str, ...] = ()  # words of the errors that its faults should put in the log
+
+    def __init__(self, stack: ExitStack, chance: random.Random, workers: list[int], **settings: Any) -> None:
         self._chance = chance
+        folder = Path(stack.enter_context(TemporaryDirectory()))
+        self.broker = stack.enter_context(Mosquitto(folder))
+        self._broker_link = stack.enter_context(Proxy(self.broker.port))
+        config = folder / "config.toml"
+        config.write_text(
+            f'[[mqtt]]\nurl = "mqtt://127.0.0.1:{self._broker_link.port}"\nsubscriptions = [{{topic = "#"}}]'
+        )
         self.replicas = [
-            stack.enter_context(ServerProcess("--redis-url", url, "--workers", count, **_SETTINGS, **settings))
-            for count in (1, workers)
+            stack.enter_context(ServerProcess(workers=count, config=config, **_SETTINGS, **settings))
+            for count in workers
         ]
+        eventually(lambda: any("MQTT: listening" in replica.log() for replica in self.replicas))
         self._fronts = [stack.enter_context(Proxy(replica.port)) for replica in self.replicas]
         self.ports = [front.port for front in self._fronts]
         self._earlier_logs: list[str] = []
@@ -52,10 +57,11 @@ class Deployment:
             "Replica stopped with SIGTERM": self._stop_replica,
             "Replica frozen": lambda: _freeze(self._chance.choice(self.replicas).process, _REDIS_TIMEOUT + 1),
             "Clients' connections cut": self._cut_clients,
+            "Connection to the MQTT broker cut": self._broker_link.cut,
             "Reply to a client lost": lambda: _lose(self._chance.choice(self._fronts), b'"accepted"'),
         }
 
-    def _kill_replica(self) -> None:
+    def _kill_replica(self, meanwhile: Callable[[], object] = lambda: None) -> None:
         replica = self._chance.choice(self.replicas)
         family = _family(replica.process)
         for process in family:
@@ -63,6 +69,7 @@ class Deployment:
                 process.kill()
         replica.process.wait()
         eventually(lambda: all(map(_ended, family)))
+        meanwhile()
         self._restart(replica)
 
     def _stop_replica(self) -> None:
@@ -80,16 +87,21 @@ class Deployment:
 
 
 class OnRedis(Deployment):
+    """A primary behind one address, and a standby for when it fails over."""
+
     def __init__(self, stack: ExitStack, chance: random.Random, workers: int) -> None:
-        self._redis = stack.enter_context(RedisServer())
-        self._link = stack.enter_context(Proxy(self._redis.socket))
-        super().__init__(stack, chance, workers, f"redis://127.0.0.1:{self._link.port}")
+        options = ("--bind", "127.0.0.1", "--repl-diskless-sync-delay", "0", "--port")
+        self._redis, self._standby = (stack.enter_context(RedisServer(*options, str(free_port()))) for _ in range(2))
+        self._link = stack.enter_context(Proxy(_port(self._redis)))
+        super().__init__(stack, chance, [1, workers], redis_url=f"redis://127.0.0.1:{self._link.port}")
 
     def faults(self) -> Faults:
         return super().faults() | {
             "Redis killed": self._kill_redis,
             "Redis frozen past the time-out": lambda: _freeze(self._redis.process, _REDIS_TIMEOUT + 0.5),
             "Redis full": self._fill_redis,
+            "Failover behind one address": self._fail_over,
+            "Channels taken from the Redis user": self._forbid_channels,
             "Connections to Redis cut": self._link.cut,
             "Redis's answer to a commit lost": lambda: _lose(self._link, b"$4\r\ndone\r\n"),
         }
@@ -104,75 +116,30 @@ class OnRedis(Deployment):
         time.sleep(0.3)
         self._redis.client.config_set("maxmemory", 0)
 
-
-class OnCluster(Deployment):
-    """Three primaries with a replica each, for which every commit waits."""
-
-    def __init__(self, stack: ExitStack, chance: random.Random, workers: int) -> None:
-        self._cluster = stack.enter_context(RedisCluster(replicas=True))
-        super().__init__(stack, chance, workers, self._cluster.url, wait_replicas=1, wait_replicas_timeout=1)
-
-    def faults(self) -> Faults:
-        return super().faults() | {
-            "Slot moved": self._move_slot,
-            "Primary killed, its replica promoted": self._kill_primary,
-            "Primary frozen, its replica promoted": self._freeze_primary,
-            "Failover by command": self._fail_over,
-            "Connections to Redis cut": self._cut_nodes,
-        }
-
-    def _pair(self) -> tuple[Node, Node]:
-        """A busy primary and its replica, once every replica is in step."""
-        eventually(self._settled)
-        primary = self._cluster.owner(self._chance.choice(_BUSY_KEYS))
-        return primary, next(node for node in self._cluster.nodes if _following(node) == primary.port)
-
-    def _settled(self) -> bool:
-        nodes = self._cluster.nodes
-        with suppress(redis.RedisError):
-            self._cluster.primaries = [node for node in nodes if _leads(node)]
-            followed = sorted(filter(None, map(_following, nodes)))
-            agreed = all(node.sees_whole_cluster(len(nodes)) and b"fail" not in node.cluster("NODES") for node in nodes)
-            views = {tuple(sorted((first, owner[1]) for first, _, owner, *_ in n.cluster("SLOTS"))) for n in nodes}
-            return agreed and len(views) == 1 and followed == sorted(node.port for node in self._cluster.primaries)
-        return False
-
-    def _move_slot(self) -> None:
-        eventually(self._settled)
-        self._cluster.migrate(self._chance.choice(_BUSY_KEYS), meanwhile=lambda: time.sleep(0.05))
-
-    def _kill_primary(self) -> None:
-        primary, replica = self._pair()
-        primary.kill()
-        eventually(lambda: _leads(replica))
-        primary.start()
-
-    def _freeze_primary(self) -> None:
-        primary, replica = self._pair()
-        primary.process.send_signal(signal.SIGSTOP)
-        try:
-            eventually(lambda: _leads(replica))
-        finally:
-            primary.process.send_signal(signal.SIGCONT)
-
     def _fail_over(self) -> None:
-        _, replica = self._pair()
-        replica.cluster("FAILOVER")
-        eventually(lambda: _leads(replica))
+        """The old primary lives on as a replica, with all its connections."""
+        old, new = self._redis, self._standby
+        new.client.replicaof("127.0.0.1", _port(old))
+        in_step = {"master_link_status": "up", "aof_rewrite_in_progress": 0, "aof_rewrite_scheduled": 0}
+        eventually(lambda: _reports(new, in_step) and old.client.info().get("slave0", {}).get("state") == "online")
+        old.client.execute_command("FAILOVER", "TO", "127.0.0.1", _port(new))
+        eventually(lambda: _reports(old, {"role": "slave", "master_failover_state": "no-failover"}))
+        self._redis, self._standby, self._link.target = new, old, _port(new)
 
-    def _cut_nodes(self) -> None:
-        for node in self._cluster.nodes:
-            for kind in ("normal", "pubsub"):
-                node.client.client_kill_filter(_type=kind, skipme=True)
+    def _forbid_channels(self) -> None:
+        self._redis.client.execute_command("ACL", "SETUSER", "default", "resetchannels")
+        time.sleep(1)
+        self._redis.client.execute_command("ACL", "SETUSER", "default", "allchannels")
 
 
-def _leads(node: Node) -> bool:
-    return bool(node.client.info("replication")["role"] == "master")
+def _port(server: RedisServer) -> int:
+    return int(server.arguments[-1])
 
 
-def _following(node: Node) -> int | None:
-    info = node.client.info("replication")
-    return info["master_port"] if info.get("master_link_status") == "up" else None
+def _reports(server: RedisServer, facts: dict[str, object]) -> bool:
+    with suppress(redis.ConnectionError):
+        return facts.items() <= server.client.info().items()
+    return False
 
 
 def _family(process: subprocess.Popen[bytes]) -> list[psutil.Process]:

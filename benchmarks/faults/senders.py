@@ -1,52 +1,33 @@
-"""Clients that send until they are told to stop, and retry each batch under one key until it is acknowledged."""
+"""Clients that send until they are told to stop, and retry each batch until it is acknowledged."""
 
 import itertools
 import json
 import random
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack
-from dataclasses import dataclass, field
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import httpx
-import numpy as np
 from websockets.exceptions import WebSocketException
 from websockets.sync.client import ClientConnection, connect
 
+from benchmarks.faults.streams import Reply, Stream, times
+from tests.support.mosquitto import Mosquitto
 from tests.support.series import path
 
 _ANSWER_SECONDS = 5
 _PATIENCE = 240
-_REGIME_LENGTH = 600
+# As Java's client and `curl --http2` send with every request.
+_OFFER = {"Connection": "Upgrade, HTTP2-Settings", "Upgrade": "h2c", "HTTP2-Settings": "AAEAAEAAAAIAAAAB"}
 
-Reply = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Stream:
-    name: str
-    method: str = "auto"
-    dimensions: int = 1
-    acknowledged: list[tuple[list[Any], Reply]] = field(default_factory=list)
-
-    def values(self, seed: int) -> Iterator[Any]:
-        """Endless noise whose level changes now and then, with a few values missing."""
-        rng = np.random.default_rng([seed, *self.name.encode()])
-        for level in itertools.cycle([0, 6, -1, 8]):
-            rows = rng.normal(level, size=(_REGIME_LENGTH, self.dimensions))
-            for row in rows.tolist():
-                if self.dimensions > 1:
-                    yield row
-                elif rng.random() < 0.01:
-                    yield None
-                else:
-                    yield f"code {round(row[0])}" if self.method == "categorical" else row[0]
+Part = tuple[Stream, list[Any]]
 
 
 class Sender:
-    """Sends over HTTP. Subclasses change the way."""
+    """Sends over HTTP, under an idempotency key. Subclasses change the way."""
+
+    _lengths = (1, 1, 10, 40, 150)
 
     def __init__(self, streams: list[Stream], ports: list[int], seed: int) -> None:
         self.streams = streams
@@ -56,43 +37,49 @@ class Sender:
         self._seed = seed
         self._chance = random.Random(seed)
         self._http = httpx.Client(timeout=_ANSWER_SECONDS, trust_env=False, verify=False)
+        self._rows = 0  # acknowledged, of each stream
 
     def run(self, stop: threading.Event) -> None:
         sources = [stream.values(self._seed) for stream in self.streams]
         try:
             while not stop.wait(0.02):
-                length = self._chance.choice([1, 1, 10, 40, 150])
-                batches = [list(itertools.islice(source, length)) for source in sources]
-                replies = self._until_acknowledged(f"{self._seed}-{self.batches}", batches)
-                for stream, batch, reply in zip(self.streams, batches, replies, strict=True):
+                length = self._chance.choice(self._lengths)
+                parts = self._cut([list(itertools.islice(source, length)) for source in sources])
+                replies = self._until_acknowledged(f"{self._seed}-{self.batches}", parts)
+                for (stream, batch), reply in zip(parts, replies, strict=True):
                     stream.acknowledged.append((batch, reply))
                 self.batches += 1
+                self._rows += length
         finally:
             self._close()
 
-    def _until_acknowledged(self, key: str, batches: list[list[Any]]) -> list[Reply]:
+    def _cut(self, batches: list[list[Any]]) -> list[Part]:
+        return list(zip(self.streams, batches, strict=True))
+
+    def _until_acknowledged(self, key: str, parts: list[Part]) -> list[Reply]:
         started = time.monotonic()
         while time.monotonic() < started + _PATIENCE:
-            if replies := self._attempt(self._chance.choice(self._ports), key, batches):
+            if replies := self._attempt(self._chance.choice(self._ports), key, parts):
                 self.longest_wait = max(self.longest_wait, time.monotonic() - started)
                 return replies
             self.retries += 1
             time.sleep(0.05)
         raise AssertionError(f"{self.streams[0].name} had no acknowledgement in {_PATIENCE} s")
 
-    def _attempt(self, port: int, key: str, batches: list[list[Any]]) -> list[Reply] | None:
-        reply = self._post(port, path(self.streams[0].name, "observations"), key, batches[0])
-        return [reply] if reply else None
+    def _attempt(self, port: int, key: str, parts: list[Part]) -> list[Reply] | None:
+        ((stream, batch),) = parts
+        response = self._post(port, path(stream.name, "observations"), json=batch, headers={"Idempotency-Key": key})
+        return [response.json()] if response else None
 
-    def _post(self, port: int, route: str, key: str, body: Any) -> Reply | None:
+    def _post(self, port: int, route: str, **request: Any) -> httpx.Response | None:
         try:
-            response = self._http.post(f"http://127.0.0.1:{port}{route}", json=body, headers={"Idempotency-Key": key})
+            response = self._http.post(f"http://127.0.0.1:{port}{route}", **request)
         except httpx.TransportError:
             return None
         if response.status_code == 503 and "Retry-After" in response.headers:
             return None
-        assert response.status_code == 200, response.text
-        return response.json()
+        assert response.is_success, response.text
+        return response
 
     def _close(self) -> None:
         self._http.close()
@@ -101,36 +88,77 @@ class Sender:
 class ManySender(Sender):
     """Sends to all its streams in one request."""
 
-    def _attempt(self, port: int, key: str, batches: list[list[Any]]) -> list[Reply] | None:
-        names = [stream.name for stream in self.streams]
-        if not (
-            reply := self._post(port, "/v1/observations", key, {"streams": dict(zip(names, batches, strict=True))})
-        ):
+    def _attempt(self, port: int, key: str, parts: list[Part]) -> list[Reply] | None:
+        body = {"streams": {stream.name: batch for stream, batch in parts}}
+        if not (response := self._post(port, "/v1/observations", json=body, headers={"Idempotency-Key": key})):
             return None
+        reply = response.json()
         assert not reply["failed"], reply
-        return [reply["streams"][name] for name in names]
+        return [reply["streams"][stream.name] for stream, _ in parts]
+
+
+class LineSender(Sender):
+    """As a collector: a value or a few for each of many streams, with no key. Each request offers an upgrade."""
+
+    _lengths = (1, 1, 1, 1, 12)
+
+    def _attempt(self, port: int, key: str, parts: list[Part]) -> list[Reply] | None:
+        lines = [
+            f"{stream.name.replace('.', ' ')}={value!r} {second}"
+            for stream, batch in parts
+            for second, value in zip(times(self._rows, len(batch)), batch, strict=True)
+        ]
+        stored = self._post(port, "/api/v2/write?precision=s", content="\n".join(lines), headers=_OFFER)
+        return [{}] * len(parts) if stored else None
+
+
+class MqttSender(Sender):
+    """Publishes to a broker, which answers before the service has the readings."""
+
+    _lengths = (1, 1, 1, 1, 12)
+
+    def __init__(self, stream: Stream, broker: Mosquitto, seed: int) -> None:
+        super().__init__([stream], [broker.port], seed)
+        self._broker = broker
+
+    def _attempt(self, port: int, key: str, parts: list[Part]) -> list[Reply] | None:
+        ((stream, batch),) = parts
+        topic, field = stream.name.split(".")
+        rows = zip(times(self._rows, len(batch)), batch, strict=True)
+        self._broker.publish(*((topic, json.dumps({"ts": second, field: value})) for second, value in rows))
+        return [{}]
 
 
 class SocketSender(Sender):
-    """Keeps one WebSocket for as long as it works."""
+    """Keeps one WebSocket for as long as it works, and sends several messages before it reads a reply."""
 
     _socket: ClientConnection | None = None
 
-    def _attempt(self, port: int, key: str, batches: list[list[Any]]) -> list[Reply] | None:
-        try:
+    def _cut(self, batches: list[list[Any]]) -> list[Part]:
+        return [(self.streams[0], batches[0][first : first + 8]) for first in range(0, len(batches[0]), 8)]
+
+    def _attempt(self, port: int, key: str, parts: list[Part]) -> list[Reply] | None:
+        replies: list[Reply] = []
+        with suppress(OSError, WebSocketException):
             if self._socket is None:
                 url = f"ws://127.0.0.1:{port}{path(self.streams[0].name, 'ws')}"
                 self._open = ExitStack()
                 self._socket = self._open.enter_context(
-                    connect(url, proxy=None, open_timeout=_ANSWER_SECONDS, close_timeout=0)
+                    connect(url, proxy=None, open_timeout=_ANSWER_SECONDS, close_timeout=0, max_queue=None)
                 )
-            self._socket.send(json.dumps({"id": key, "values": batches[0]}))
-            reply = json.loads(self._socket.recv(_ANSWER_SECONDS))
-        except (OSError, WebSocketException):
-            self._hang_up()
-            return None
-        assert reply["id"] == key and reply.get("status", 503) == 503, reply
-        return None if "status" in reply else [reply]
+            for number, (_, batch) in enumerate(parts):
+                self._socket.send(json.dumps({"id": f"{key}-{number}", "values": batch}))
+            for number in range(len(parts)):
+                reply = json.loads(self._socket.recv(_ANSWER_SECONDS))
+                assert reply["id"] == f"{key}-{number}" and reply.get("status", 503) == 503, reply
+                if "status" in reply:
+                    break
+                replies.append(reply)
+        if len(replies) < len(parts):
+            return self._hang_up()
+        places = [reply["next_index"] for reply in replies]
+        assert places == sorted(places), f"{self.streams[0].name}: a message got ahead of one that was refused"
+        return replies
 
     def _hang_up(self) -> None:
         if self._socket:
@@ -142,16 +170,18 @@ class SocketSender(Sender):
         super()._close()
 
 
-def senders_for(ports: list[int], seed: int, methods: list[str]) -> list[Sender]:
+def senders_for(ports: list[int], broker: Mosquitto, seed: int, methods: list[str], fleet: int) -> list[Sender]:
     """One for each way of sending, one for each further method, and two that write to the same stream."""
     contested = Stream("two writers")
     plans: list[tuple[type[Sender], list[Stream]]] = [
         (Sender, [Stream("EUR/USD")]),
         (SocketSender, [Stream("socket")]),
         (ManySender, [Stream(f"many-{number}") for number in range(6)]),
+        (LineSender, [Stream(f"fleet.f{number}", timed=True) for number in range(fleet)]),
         (Sender, [Stream("wide", dimensions=3)]),
         (Sender, [contested]),
         (SocketSender, [contested]),
         *((Sender, [Stream(method, method)]) for method in methods),
     ]
-    return [kind(streams, ports, 100 * seed + number) for number, (kind, streams) in enumerate(plans)]
+    senders = [kind(streams, ports, 100 * seed + number) for number, (kind, streams) in enumerate(plans)]
+    return [*senders, MqttSender(Stream("sensor.level", timed=True), broker, seed)]

@@ -7,17 +7,17 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 
 import httpx
 
 from benchmarks.faults import audit
-from benchmarks.faults.senders import senders_for
-from tests.support.receiver import Receiver
-from tests.support.series import status, stored_alarms
+from benchmarks.faults.audience import Audience
+from benchmarks.faults.deployments import Deployment
+from benchmarks.faults.senders import Sender, senders_for
+from tests.support.series import stored_alarms
 from tests.support.waiting import eventually
-from tests.support.webhooks import Hook
 
 
 @dataclass(frozen=True)
@@ -28,27 +28,35 @@ class Result:
     retries: int
     observations: int
     alarms: int
+    incidents: int
     repeated_deliveries: int
     longest_wait: tuple[float, str]  # seconds, and for which stream
     errors: list[str]
 
 
 def run(
-    api: httpx.Client,
-    ports: list[int],
+    deployment: Deployment,
     faults: Iterable[tuple[str, Callable[[], None]]],
     seed: int,
     methods: Iterable[str] = (),
+    fleet: int = 100,
 ) -> Result:
-    """`api` must reach the service again once each fault is over. Senders choose among `ports`."""
-    senders = senders_for(ports, seed, list(methods))
+    """`fleet` is how many streams the line protocol client writes to."""
+    senders = senders_for(deployment.ports, deployment.broker, seed, list(methods), fleet)
+    with httpx.Client(base_url=deployment.replicas[0].url, timeout=120, trust_env=False) as api:
+        result = _run(api, senders, faults)
+    result.errors.extend(_logged_errors(deployment.logs(), deployment.expected_errors))
+    return result
+
+
+def _run(api: httpx.Client, senders: list[Sender], faults: Iterable[tuple[str, Callable[[], None]]]) -> Result:
     streams = list({stream.name: stream for sender in senders for stream in sender.streams}.values())
     for stream in streams:
         audit.define(api, stream)
     given: Counter[str] = Counter()
     stop = threading.Event()
-    with Receiver() as receiver:
-        Hook(api, receiver.url, events=["alarm.raised"])
+    with ExitStack() as listening:
+        audience = Audience(listening, api)
         with ThreadPoolExecutor(len(senders)) as pool, ExitStack() as stack:
             stack.callback(stop.set)
             running = [pool.submit(sender.run, stop) for sender in senders]
@@ -72,10 +80,13 @@ def run(
             future.result()
 
         eventually(lambda: _ready(api))
-        eventually(lambda: not any(status(api, stream.name)["threshold_pending"] for stream in streams), 600, 0.5)
+        with suppress(AssertionError):  # What has not come by then is reported as lost.
+            eventually(lambda: all(audit.has_arrived(api, stream) for stream in streams), 200, 0.5)
         raised = {alarm["id"] for stream in streams for alarm in stored_alarms(api, stream.name)}
-        errors = [error for stream in streams for error in audit.stream_errors(api, stream)]
-        errors += audit.event_errors(api, receiver, raised)
+        incidents = audience.close_incidents([stream.name for stream in streams])
+        errors = [*audience.alarm_errors(raised), *audience.incident_errors(incidents)]
+        for stream in streams:
+            errors += (audit.timed_errors if stream.timed else audit.stream_errors)(api, stream)
     return Result(
         faults=given,
         streams=len(streams),
@@ -83,7 +94,8 @@ def run(
         retries=sum(sender.retries for sender in senders),
         observations=sum(len(batch) for stream in streams for batch, _ in stream.acknowledged),
         alarms=len(raised),
-        repeated_deliveries=len(receiver.ids()) - len(set(receiver.ids())),
+        incidents=len(incidents),
+        repeated_deliveries=audience.repeats,
         longest_wait=max((sender.longest_wait, sender.streams[0].name) for sender in senders),
         errors=errors,
     )
@@ -105,7 +117,7 @@ def shuffled(
     return itertools.islice(itertools.chain.from_iterable(rounds), count)
 
 
-def logged_errors(logs: Iterable[str]) -> list[str]:
+def _logged_errors(logs: Iterable[str], expected: tuple[str, ...]) -> list[str]:
     """Faults are expected, so they may be logged as warnings, but as nothing worse and as nothing but JSON."""
-    lines = [line for log in logs for line in log.splitlines()]
+    lines = [line for log in logs for line in log.splitlines() if not any(words in line for words in expected)]
     return [line for line in lines if not line.startswith("{") or json.loads(line)["level"] not in ("info", "warning")]

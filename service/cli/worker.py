@@ -25,6 +25,7 @@ def worker(
     from service.common.outages import UNAVAILABLE
     from service.settings.config_file import ConfigError
     from service.settings.storage import socket_path
+    from service.storage.fitness import check_redis
 
     settings = load_settings(data_dir=data_dir, redis_url=redis_url, analysis_processes=analysis_processes)
     try:
@@ -33,6 +34,7 @@ def worker(
         if not settings.redis_url and not socket_path(settings.data_dir).exists():
             raise ValueError(f"No server runs on {settings.data_dir}. Start `driftwire serve`, or give --redis-url.")
         configure_logs(settings.log_level, settings.log_format)
+        asyncio.run(check_redis(settings))
         asyncio.run(work(settings))
     except (ValueError, ConfigError, *UNAVAILABLE) as error:
         fail(str(error))

@@ -42,6 +42,8 @@ class AppendLog:
 
     def report_loss(self, before: tuple[Path, int] | None) -> None:
         """Call it once Valkey has loaded, which drops a half-written end. `before` is `newest()` from before that."""
+        if not before and self._note.exists():
+            log.error("Data is lost, unless you are restoring a backup: the log in %s is gone.", self._files)
         if not before or not before[0].exists():
             return
         file, found = before

@@ -1,12 +1,17 @@
 """Whether a Redis will do: its version, what our user may do there, and how it keeps data."""
 
 import json
+import logging
 
 from redis.exceptions import NoPermissionError
 
+from service.common.outages import UNAVAILABLE
+from service.settings import Settings
 from service.settings.config_file import ConfigError
-from service.storage.connection import Client, is_cluster, on_primaries, primaries_info
+from service.storage.connection import Client, connect, is_cluster, on_primaries, primaries_info
 from service.storage.keys import PREFIX
+
+log = logging.getLogger(__name__)
 
 # pydocket's names are hash-tagged on a cluster. It subscribes to a pattern, which an ACL has to list word for word.
 _QUEUE, _TAGGED_QUEUE = f"{PREFIX}jobs", f"{{{PREFIX}jobs}}"
@@ -37,6 +42,17 @@ for _, command in ipairs(ARGV) do
 end
 return refused
 """
+
+
+async def check_redis(settings: Settings) -> None:
+    """For a process that is starting: raises ConfigError, or logs what is only unwise."""
+    try:
+        async with await connect(settings.storage_url, settings.redis_timeout) as redis:
+            await check_fitness(redis)
+            for warning in await durability_warnings(redis):
+                log.warning(warning)
+    except (*UNAVAILABLE, ValueError) as error:
+        raise ConfigError(f"Cannot use Redis: {error}") from None
 
 
 async def check_fitness(redis: Client) -> None:

@@ -67,7 +67,7 @@ async def export_metrics(request: Request) -> Response:
     await asyncio.to_thread(read)
     sent = {name: len(batch.values) for name, batch in samples.batches().items()}
     rejected = samples.fault_count
-    rejected += sum(sent[name] for name in await store(request.app.state.streams, samples) or [])  # type: ignore[func-returns-value, unused-ignore]
+    rejected += sum(sent[name] for name in await store(request.app.state.streams, samples))
     answer = ExportMetricsServiceResponse()
     if rejected:
         answer.partial_success.rejected_data_points = rejected

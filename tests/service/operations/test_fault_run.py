@@ -3,18 +3,21 @@
 import random
 from contextlib import ExitStack
 
-import httpx
 import pytest
 
 from benchmarks.faults import trial
-from benchmarks.faults.deployments import OnCluster, OnRedis
+from benchmarks.faults.deployments import OnRedis
+from benchmarks.faults.on_cluster import OnCluster
 
+FLEET = 4  # These get too few values for an alarm.
 ON_REDIS = [
     "Reply to a client lost",
     "Redis's answer to a commit lost",
     "Redis killed",
     "Connections to Redis cut",
     "Redis full",
+    "Failover behind one address",
+    "Channels taken from the Redis user",
     "Clients' connections cut",
     "Replica killed",
 ]
@@ -25,10 +28,8 @@ ON_A_CLUSTER = ["Slot moved", "Primary killed, its replica promoted", "Connectio
 def test_faults_under_load_change_no_value_and_no_alarm(kind, workers, names):
     with ExitStack() as stack:
         deployment = kind(stack, random.Random(1), workers)
-        api = stack.enter_context(httpx.Client(base_url=deployment.replicas[0].url, timeout=120, trust_env=False))
         faults = deployment.faults()
-        result = trial.run(api, deployment.ports, [(name, faults[name]) for name in names], seed=1)
-        assert result.errors == []
-        assert trial.logged_errors(deployment.logs()) == []
-    assert result.retries > 0
-    assert result.alarms >= result.streams
+        result = trial.run(deployment, [(name, faults[name]) for name in names], seed=1, fleet=FLEET)
+    assert not result.errors, "\n".join(result.errors)
+    assert result.retries > 0 and result.incidents > 0
+    assert result.alarms >= result.streams - FLEET

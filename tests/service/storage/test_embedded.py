@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from contextlib import contextmanager, suppress
@@ -115,6 +116,12 @@ def test_a_log_that_was_cut_says_what_is_lost(tmp_path, log_file, caplog, within
     (record,) = caplog.records
     assert record.levelname == "ERROR"
     assert re.search(rf"Data is lost: .* {len(content) - length} bytes shorter .* since \d{{4}}-", record.message)
+
+
+def test_a_log_that_is_gone_is_told_of(tmp_path, log_file, caplog):
+    shutil.rmtree(log_file.parent)
+    with opened(tmp_path):
+        assert "Data is lost" in caplog.text
 
 
 def test_half_a_commit_left_by_a_crash_is_a_warning(tmp_path, log_file, caplog):
