@@ -24,12 +24,15 @@ ACL = (
 # script that is refused a command.
 _BY_ARGUMENTS = {
     0: "TIME",
-    1: "DEL EXISTS GET HGETALL HKEYS HLEN HVALS LLEN LPOP PERSIST SCARD SMEMBERS STRLEN TYPE UNLINK XLEN ZCARD",
-    2: "APPEND EXPIRE HDEL HEXISTS HGET HMGET PEXPIRE PUBLISH RPUSH SADD SET SREM XDEL ZREM ZSCORE",
-    3: "GETRANGE HINCRBY HSET XACK XRANGE XREVRANGE XTRIM ZADD ZRANGE ZRANGEBYSCORE ZREMRANGEBYRANK ZREMRANGEBYSCORE",
+    1: "DEL EXISTS GET HGETALL HKEYS HLEN HRANDFIELD HVALS LLEN LPOP PERSIST TYPE UNLINK XLEN ZCARD ZPOPMIN",
+    2: "APPEND EXPIRE HDEL HEXISTS HGET HMGET HSCAN HSTRLEN LINDEX PEXPIRE PUBLISH RPUSH SET XDEL ZREM ZSCORE",
+    3: "GETRANGE HINCRBY HSET HSETNX LRANGE XACK XRANGE XREVRANGE XTRIM ZADD ZCOUNT ZLEXCOUNT ZRANGE ZRANGEBYSCORE "
+    "ZREMRANGEBYLEX ZREMRANGEBYRANK ZREMRANGEBYSCORE",
     4: "XADD",
 }
-SCRIPTED_COMMANDS = {name: count for count, names in _BY_ARGUMENTS.items() for name in names.split()}
+_OURS = f"{PREFIX}*"
+SCRIPTED_COMMANDS = {name: [_OURS] * count for count, names in _BY_ARGUMENTS.items() for name in names.split()}
+SCRIPTED_COMMANDS |= {"XINFO": ["STREAM", _OURS], "ZINTERSTORE": [_OURS, "1", _OURS]}
 
 # Each argument is a whole command. One with too few words can crash Redis, which does not count them here.
 _REFUSED = """
@@ -57,9 +60,9 @@ async def check_redis(settings: Settings) -> None:
 
 async def check_fitness(redis: Client) -> None:
     """Raises ConfigError. It changes nothing in Redis."""
-    ours, queue = f"{PREFIX}*", _TAGGED_QUEUE if is_cluster(redis) else _QUEUE
-    trials = [[name, *[ours] * count] for name, count in SCRIPTED_COMMANDS.items()]
-    trials += [["SUBSCRIBE", ours], ["PSUBSCRIBE", f"{queue}:cancel:*"]]
+    queue = _TAGGED_QUEUE if is_cluster(redis) else _QUEUE
+    trials = [[name, *arguments] for name, arguments in SCRIPTED_COMMANDS.items()]
+    trials += [["SUBSCRIBE", _OURS], ["PSUBSCRIBE", f"{queue}:cancel:*"]]
     trials += [["DEL", f"{queue}:*"], ["PUBLISH", f"{queue}:*", ""]]
     try:
         answers = await on_primaries(redis, "EVAL", _REFUSED, 0, *map(json.dumps, trials))

@@ -29,13 +29,12 @@ class _Connection(Client):
 
     def __init__(self, broker: Broker, client_id: str, inbox: Inbox) -> None:
         self.taking = True
-
-        def take(message: Message) -> None:
-            if self.taking:
-                inbox.put(message, self._acknowledge)
+        connection = self
 
         class Forwarding(asyncio.Queue[Message]):
-            put_nowait = staticmethod(take)
+            def put_nowait(self, item: Message) -> None:
+                if connection.taking:
+                    inbox.put(item, connection._acknowledge)
 
         super().__init__(
             *broker.address,

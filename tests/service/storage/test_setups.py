@@ -22,6 +22,7 @@ from tests.support.server import Server
 from tests.support.waiting import eventually, free_port
 from tests.support.webhooks import Hook
 
+CALL = re.compile(r"""(?:redis\.p?call\(\s*'|commit\.add\(\s*")(\w+)""")
 JOB = {"reference": [1, 2, 3, 4], "batch": [2, 3], "resamples": 99}
 
 
@@ -60,10 +61,10 @@ def test_a_user_without_the_rights_is_refused_at_start_with_the_remedy(redis_ser
 def test_the_check_knows_every_command_that_a_script_calls(redis_server):
     folders = [Path(package.__file__).parent for package in (service, docket)]
     sources = [file.read_text() for folder in folders for kind in ("lua", "py") for file in folder.rglob(f"*.{kind}")]
-    called = {name.upper() for source in sources for name in re.findall(r"redis\.p?call\(\s*'(\w+)'", source)}
+    called = {name.upper() for source in sources for name in CALL.findall(source)}
     assert called - set(SCRIPTED_COMMANDS) == set()
     known = redis_server.client.command()
-    assert {name: abs(known[name.lower()]["arity"]) - 1 for name in SCRIPTED_COMMANDS} == SCRIPTED_COMMANDS
+    assert all(len(words) + 1 >= abs(known[name.lower()]["arity"]) for name, words in SCRIPTED_COMMANDS.items())
 
 
 @pytest.mark.parametrize("kind", ["redis", "cluster"])
