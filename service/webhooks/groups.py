@@ -47,6 +47,8 @@ def combine(members: list[Notice], webhook: str, group_by: Sequence[str]) -> Not
     streams = list(dict.fromkeys(member.stream for member in members))
     first, largest = first_and_largest(members)
     severities = [member.severity for member in members if member.severity]
+    # A failover can have a group made again with more members, which a receiver must not take for a repeat.
+    ids = " ".join([webhook, *(member.id for member in members)])
     data = {
         "summary": summarise(members, {key: labels[key] for key in group_by if key in labels}),
         "count": len(members),
@@ -55,7 +57,7 @@ def combine(members: list[Notice], webhook: str, group_by: Sequence[str]) -> Not
         "largest": largest and largest.stream,
     }
     return Notice(
-        id=f"grp_{hashlib.blake2b(f'{webhook} {head.id}'.encode(), digest_size=16).hexdigest()}",
+        id=f"grp_{hashlib.blake2b(ids.encode(), digest_size=16).hexdigest()}",
         type=head.type,
         timestamp=head.timestamp,
         stream=streams[0] if len(streams) == 1 else None,

@@ -41,7 +41,9 @@ class Intake:
                     own.append(each)
         if items:
             ids = [webhook.id for webhook in webhooks]
-            given_up = await self._run(ids, "enqueue", *items, replicated=True, offers=offers)
+            given_up, failure = await self._run(ids, "enqueue", *items, replicated=True, offers=offers)
+            if failure:
+                log.error("A webhook's queue is damaged: %s", failure.decode(errors="replace"))
             for webhook, count in zip(ids, given_up, strict=True):
                 _report(webhook, count)
 
@@ -87,4 +89,4 @@ class Intake:
 def _report(webhook: str, given_up: int | None) -> None:
     if given_up:
         WEBHOOKS_GIVEN_UP.inc(given_up)
-        log.error("A full queue gave up its oldest deliveries", extra={"webhook": webhook, "count": given_up})
+        log.error("A full or damaged queue gave up deliveries", extra={"webhook": webhook, "count": given_up})

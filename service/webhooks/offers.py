@@ -28,6 +28,8 @@ def offer(webhook: Subscription, event: Event, place: int) -> Offer | None:
     if_new = if_told = passes and event.type in asked
     span = span_of(event)
     match event.type:
+        case "incident.opened":
+            if_told = False
         case "incident.escalated":
             if_new = passes and (event.type in asked or "incident.opened" in asked)
             if_told = heard and event.type in asked

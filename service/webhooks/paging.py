@@ -27,16 +27,16 @@ class Alerts:
                 found.append(self._message(members, alert))
         return found
 
-    def _message(self, members: list[Notice], alert: str | None = None) -> Notice:
+    def _message(self, members: list[Notice], alert: str) -> Notice:
         message = self._combine(members)
-        message.alert = alert or message.id
+        message.alert = alert
         return message
 
     def _start(self, members: list[Notice]) -> Notice:
-        message = self._message(members)
+        alert = f"group_{members[0].id}"
         if spans := {span for member in members if (span := span_of(member))}:
-            self.known |= dict.fromkeys(spans, message.id) | {message.id: str(len(spans))}
-        return message
+            self.known |= dict.fromkeys(spans, alert) | {alert: str(len(spans))}
+        return self._message(members, alert)
 
     def _end(self, members: list[Notice], alert: str) -> bool:
         """Whether these were the last."""

@@ -73,9 +73,15 @@ local function keep_within_bytes(given_up)
 end
 
 -- ARGV[3...]: id and packed form of each event. options.offers: for each webhook, its offers by the event's place.
--- Returns how many old deliveries each webhook gave up to make room.
+-- Returns how many deliveries each webhook gave up, and the last error. An error must not end it halfway: the events
+-- count as offered from then on, and would be lost to the webhooks after a damaged one.
 function operations.enqueue()
-  local new, given_up = {}, {}
+  local new, given_up, failure = {}, {}, false
+  local function try(...)
+    local ok, result = pcall(...)
+    if not ok then failure = type(result) == 'table' and result.err or tostring(result) end
+    return ok, result
+  end
   for i = 3, #ARGV, 2 do
     -- The count is a write even if another worker was first: the caller's WAIT covers that worker's only after one.
     local order = redis.call('HINCRBY', totals, 'offers', 1)
@@ -85,19 +91,25 @@ function operations.enqueue()
   for place, offers in ipairs(options.offers) do
     given_up[place] = 0
     if turn_to(place) then
-      local taken = false
+      local any = false
       for _, offer in ipairs(offers) do
-        local i = 3 + 2 * offer.event
-        taken = new[i] and consider(ARGV[i], ARGV[i + 1], offer) or taken
+        local i, ok, taken = 3 + 2 * offer.event, true, false
+        if new[i] then ok, taken = try(consider, ARGV[i], ARGV[i + 1], offer) end
+        if not ok then
+          given_up[place] = given_up[place] + 1
+          redis.pcall('HINCRBY', own.state, 'dropped', 1)
+        end
+        any = any or taken
       end
-      if taken then
-        given_up[place] = keep_within_count()
+      if any then
+        local ok, excess = try(keep_within_count)
+        given_up[place] = given_up[place] + (ok and excess or 0)
         wake()
       end
     end
   end
-  keep_within_bytes(given_up)
-  return given_up
+  try(keep_within_bytes, given_up)
+  return {given_up, failure}
 end
 
 -- The members of a complete group: its topic, its first member's sequence, then each event and the one before it.

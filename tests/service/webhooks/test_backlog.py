@@ -82,3 +82,14 @@ def test_a_damaged_event_fails_and_holds_up_no_other(shared, receive):
     assert hook.wait("failed")[0]["error"] == "the stored event is damaged"
     receiver.answer = answers(204)
     assert hook.wait("delivered")[0]["id"] == resumed
+
+
+def test_a_damaged_queue_costs_no_other_webhook_an_event(serve, redis_server, receive):
+    api, redis, receiver = serve().api, redis_server.client, receive()
+    damaged, _ = Hook(api, receiver.url), Hook(api, receiver.url)
+    backlog = f"driftwire:{{webhooks}}:{damaged.id}:backlog"
+    redis.set(backlog, "not a list")
+    event = emit(redis)
+    assert receiver.wait()[0].id == event
+    redis.delete(backlog)
+    assert damaged.show()["dropped"] == 1

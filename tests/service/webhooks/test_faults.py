@@ -26,6 +26,23 @@ def test_a_step_reaches_the_webhook_and_loaded_history_does_not(serve, redis_ser
     assert [delivery["id"] for delivery in hook.deliveries()] == [alarm["id"]]
 
 
+def test_eighty_streams_that_fail_and_recover_together_are_one_message_each_way(shared, receive):
+    receiver, values = (
+        receive(),
+        np.random.default_rng(1).normal(size=(80, 500)) + np.repeat([0, 20, 0], [300, 25, 175]),
+    )
+    hook = shared.hook(receiver.url, events=["incident.opened", "incident.resolved"], min_severity="critical")
+    for part in (values[:, :325], values[:, 325:]):
+        shared.api.patch(hook.path, json={"group_wait": "1h"}).raise_for_status()
+        streams = {f"fleet-{number}": {"values": each} for number, each in enumerate(part.tolist())}
+        shared.api.post("/v1/observations", json={"streams": streams}).raise_for_status()
+        shared.relay()
+        shared.api.patch(hook.path, json={"group_wait": "1ms"})
+        shared.settle(hook)
+    start, end = (received.json["summary"] for received in receiver.requests)
+    assert start.startswith("80 streams rose at") and end.startswith("80 streams went back to normal at")
+
+
 def test_each_event_is_handled_by_one_of_three_replicas(serve, redis_server, receive):
     servers, receiver, redis = [serve() for _ in range(3)], receive(), redis_server.client
     hook = Hook(servers[0].api, receiver.url)
@@ -103,10 +120,11 @@ def test_committed_alarms_go_out_from_a_full_redis(serve, redis_server, receive)
     eventually(lambda: relayed(redis))
 
 
-def test_no_alarm_is_lost_to_failing_receivers_and_kills():
-    result = delivery.run(alarms=40, kills=1, seed=1)
-    assert result.alarms >= 40 and result.requests > 2 * result.alarms
-    assert (result.lost, result.under_another_id) == (0, 0)
+def test_no_alarm_and_no_incidents_end_is_lost_to_failing_receivers_and_kills():
+    result = delivery.run(alarms=15, kills=1, seed=1)
+    assert min(result.alarms, result.incidents) >= 15 and result.requests > 4 * result.incidents
+    assert (result.lost, result.under_another_id, result.ends_before_their_starts) == (0, 0, 0)
+    assert not result.left_firing_in_alertmanager
 
 
 def test_an_event_stays_in_its_outbox_until_the_replicas_have_its_delivery(serve, redis_server, receive):
