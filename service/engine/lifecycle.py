@@ -122,5 +122,4 @@ def _purge(commit: Commit) -> None:
     own = commit.stream.keys
     trim_alarms(commit, None, 0)
     incidents.purge(commit)
-    for key in (own.state, own.tail, own.history, own.alarm_ids, own.replies, own.reply_order):
-        commit.add("UNLINK", key)
+    commit.call("unlink", (own.state, own.tail, own.history, own.alarm_ids, own.replies, own.reply_order), ())

@@ -11,7 +11,7 @@ Result = TypeVar("Result")
 # Redis serves no one else while it runs a group.
 _MOST_ITEMS = 256
 # Large batches in one group would leave the server idle while Redis writes them, and then Redis idle in turn.
-_MOST_BYTES = 384 * 1024
+_MOST_BYTES = 512 * 1024
 
 
 class Grouper(Generic[Item, Result]):

@@ -4,6 +4,7 @@ import asyncio
 import hashlib
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import count
 from typing import Any, NamedTuple
 
 import msgspec
@@ -83,12 +84,14 @@ class _Part(NamedTuple):
 
 
 _RUN_PARTS = """
-local results, key_at, arg_at = {}, 0, 1
+local results, joined, at, sub = {}, ARGV[2], 0, string.sub
 for position, part in ipairs(cjson.decode(ARGV[1])) do
-  local keys, args = {}, {}
-  for i = 1, part[2] do keys[i] = KEYS[key_at + i] end
-  for i = 1, part[3] do args[i] = ARGV[arg_at + i] end
-  key_at, arg_at = key_at + part[2], arg_at + part[3]
+  local keys, args = part[2], part[3]
+  for i = 1, #keys do keys[i] = KEYS[keys[i]] end
+  for i = 1, #args do
+    local last = at + args[i]
+    args[i], at = sub(joined, at + 1, last), last
+  end
   local ok, result = pcall(run, part[1], keys, args)
   if not ok then result = {'failed', type(result) == 'table' and result.err or tostring(result)} end
   results[position] = result
@@ -138,9 +141,11 @@ class GroupedScript:
 
 
 def _joined(parts: list[_Part]) -> Call:
-    keys: list[Any] = []
-    args: list[Any] = [msgspec.json.encode([(part.plan, len(part.keys), len(part.args)) for part in parts])]
+    """Each key once, and all arguments as one with their lengths: the client takes a microsecond for each it sends."""
+    numbers: dict[Any, int] = defaultdict(count(1).__next__)
+    layout, joined = [], []
     for part in parts:
-        keys += part.keys
-        args += part.args
-    return keys, args
+        args = [arg if type(arg) is bytes else str(arg).encode() for arg in part.args]
+        layout.append((part.plan, [numbers[key] for key in part.keys], list(map(len, args))))
+        joined += args
+    return list(numbers), (msgspec.json.encode(layout), b"".join(joined))

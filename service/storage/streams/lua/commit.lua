@@ -12,6 +12,7 @@ local function run(plan, keys, args)
   for _, detail in ipairs(plan[3]) do detailed[detail[1]] = detail end
   local records = redis.call('HMGET', heads, unpack(names))
   local queues = redis.call('EXISTS', turns) == 1 and redis.call('HMGET', turns, unpack(names)) or {}
+  types[heads] = 'hash'
   local denied = check('HSET', heads, '', '') or check('HDEL', heads, '')
 
   local result, written, count = {'done'}, {}, 0

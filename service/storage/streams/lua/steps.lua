@@ -48,6 +48,15 @@ function needs.add_chunk(check, keys, args, emptied)
     or not emptied[keys[1]] and redis.call('XRANGE', keys[1], args[1], '+', 'COUNT', 1)[1] and 'its history runs ahead'
 end
 
+function steps.unlink(keys)
+  redis.call('UNLINK', unpack(keys))
+end
+
+function needs.unlink(check, keys, _, emptied)
+  for _, key in ipairs(keys) do emptied[key] = true end
+  return check('UNLINK', keys[1])
+end
+
 local TYPES = {
   APPEND = 'string', INCR = 'string', INCRBY = 'string', RPUSH = 'list', SADD = 'set', SREM = 'set',
   H = 'hash', L = 'list', X = 'stream', Z = 'zset',
