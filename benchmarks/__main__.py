@@ -1,10 +1,10 @@
-"""Run every speed benchmark, one after another: `make bench`. The ingest benchmark needs Debian's `wrk`."""
+"""Run every speed benchmark, one after another: `make bench`. They use Debian's `wrk` and `victoria-metrics`."""
 
 import argparse
 import subprocess
 import sys
 
-SPEED = ("online", "methods", "segmentation", "ingest", "analyses")
+SPEED = ("online", "methods", "segmentation", "ingest", "scrapes", "outage", "analyses")
 
 
 def main() -> None:

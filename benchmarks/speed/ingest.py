@@ -8,26 +8,19 @@ generator and Valkey share the machine with it. Rounds alternate between the two
 
 import argparse
 import json
-import os
-import socket
-import subprocess
 import sys
 import tempfile
-import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
-from typing import NamedTuple
 
-import httpx
 import numpy as np
-import psutil
 import uvloop
 from fastapi import FastAPI, Request
 
 from benchmarks.speed import ingest_load
+from benchmarks.speed.servers import Running, driftwire, serving
 
 bare = FastAPI()
 
@@ -35,29 +28,6 @@ bare = FastAPI()
 @bare.post("/v1/streams/{name}/observations")
 async def parse_only(request: Request) -> None:
     json.loads(await request.body())
-
-
-class Running(NamedTuple):
-    port: int
-    process: psutil.Process
-
-
-@contextmanager
-def running(*arguments: str) -> Iterator[Running]:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    environment = os.environ | {"DRIFTWIRE_LOG_LEVEL": "warning"}
-    process = subprocess.Popen([sys.executable, "-m", *arguments, "--port", str(port)], env=environment)
-    try:
-        while process.poll() is None:
-            with suppress(httpx.TransportError):
-                httpx.get(f"http://127.0.0.1:{port}/readyz", trust_env=False)
-                break
-            time.sleep(0.1)
-        yield Running(port, psutil.Process(process.pid))
-    finally:
-        process.terminate()
-        process.wait()
 
 
 def measure(server: Running, load: Callable[[int], tuple[int, float]]) -> tuple[float, float]:
@@ -72,14 +42,16 @@ def main() -> None:
     parser.add_argument("--seconds", type=int, default=3, help="the length of each measurement")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--data-dir", help="a folder on the disk to measure; by default the temporary one")
+    parser.add_argument("--checkout", help="measure the driftwire in this folder instead")
     options = parser.parse_args()
 
     results = defaultdict(list)
+    uvicorn = (sys.executable, "-m", "uvicorn", "benchmarks.speed.ingest:bare")
     quiet = ("--no-access-log", "--log-level", "warning", "--no-proxy-headers", "--no-server-header")
     with (
         tempfile.TemporaryDirectory(dir=options.data_dir) as folder,
-        running("service", "serve", "--data-dir", folder) as ours,
-        running("uvicorn", "benchmarks.speed.ingest:bare", *quiet) as peer,
+        driftwire(folder, options.checkout) as ours,
+        serving(lambda port: [*uvicorn, *quiet, "--port", str(port)]) as peer,
     ):
         for size in (1, 1000):
             ingest_load.wrk(ours.port, size, options.seconds)  # Creates the streams and takes them through warm-up.
@@ -93,6 +65,7 @@ def main() -> None:
                     results["socket", 1].append(measure(ours, flood))
                 half = float(np.median(results["ours", 1], axis=0)[0]) / 2
                 answered, delivered = uvloop.run(ingest_load.latencies(ours.port, half, 3 * options.seconds, 300))
+                floor = uvloop.run(ingest_load.steady_latencies(peer.port, half, 3 * options.seconds))
         light = uvloop.run(ingest_load.beside_neural(ours.port, options.seconds)) if find_spec("torch") else None
     medians = {key: np.median(rounds, axis=0) for key, rounds in results.items()}
 
@@ -108,6 +81,7 @@ def main() -> None:
 
     times = {
         f"Request to reply, at half the peak load ({half:,.0f} a second)": answered,
+        "The same load on the bare route": floor,
         "Deciding tick to webhook, at that load": delivered,
     }
     if light:

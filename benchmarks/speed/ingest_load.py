@@ -1,6 +1,7 @@
-"""Load generators for speed_ingest. They share the machine with the server, so they do as little as they can."""
+"""Load generators for ingest. They share the machine with the server, so they do as little as they can."""
 
 import asyncio
+import gc
 import itertools
 import json
 import random
@@ -133,25 +134,48 @@ async def latencies(port: int, rate: float, seconds: int, alarms: int) -> tuple[
     url = f"http://127.0.0.1:{receiver.sockets[0].getsockname()[1]}/"
     await client.post("/v1/webhooks", json.dumps({"url": url, "streams": "probe-*"}))
     await client.post("/v1/observations", json.dumps({"streams": dict.fromkeys(arrivals, step[:deciding])}))
+    load = _plan(rate, seconds)
     probing = asyncio.create_task(probe())
-    answered = await _steady_load(client, rate, seconds)
+    answered = await _steady_load(client, load)
     delays = await probing
     client.close()
     receiver.close()
     return answered, delays
 
 
-async def _steady_load(client: Client, rate: float, seconds: int) -> list[float]:
-    """Requests arrive at random whether or not earlier ones were answered, so a stall counts in full."""
-    chance, requests = random.Random(0), []
-    due = time.perf_counter()
-    for body in bodies(1, int(rate * seconds)):
-        due += chance.expovariate(rate)
-        if (early := due - time.perf_counter()) > 0.0005:
-            await asyncio.sleep(early)
-        path = f"/v1/streams/by1-{chance.randint(1, STREAMS)}/observations"
-        requests.append(asyncio.create_task(client.post(path, body)))
-    return [await request for request in requests]
+async def steady_latencies(port: int, rate: float, seconds: int) -> list[float]:
+    client = Client(port)
+    answered = await _steady_load(client, _plan(rate, seconds))
+    client.close()
+    return answered
+
+
+def _plan(rate: float, seconds: int) -> list[tuple[float, str, str]]:
+    """When each request is due, its path and its body. All is made before the clock starts."""
+    chance, count = random.Random(0), int(rate * seconds)
+    dues = itertools.accumulate(chance.expovariate(rate) for _ in range(count))
+    paths = (f"/v1/streams/by1-{chance.randint(1, STREAMS)}/observations" for _ in range(count))
+    return list(zip(dues, paths, bodies(1, count), strict=True))
+
+
+async def _steady_load(client: Client, plan: list[tuple[float, str, str]]) -> list[float]:
+    """Requests go out at random whether or not earlier ones were answered, and count from when they were due."""
+
+    async def post(due: float, path: str, body: str) -> float:
+        sent = time.perf_counter()
+        return await client.post(path, body) + max(0.0, sent - due)
+
+    await asyncio.gather(*(client.post(*plan[0][1:]) for _ in range(CONNECTIONS)))  # Opens the connections.
+    gc.disable()  # A collection here would count against the server.
+    try:
+        began, requests = time.perf_counter(), []
+        for offset, path, body in plan:
+            if (early := began + offset - time.perf_counter()) > 0.0005:
+                await asyncio.sleep(early)
+            requests.append(asyncio.create_task(post(began + offset, path, body)))
+        return [await request for request in requests]
+    finally:
+        gc.enable()
 
 
 async def beside_neural(port: int, seconds: int) -> tuple[list[float], list[float]]:
@@ -165,9 +189,9 @@ async def beside_neural(port: int, seconds: int) -> tuple[list[float], list[floa
         while True:
             await client.post("/v1/streams/neural/observations", next(batches))
 
-    alone = await _steady_load(client, 100, seconds)
+    alone = await _steady_load(client, _plan(100, seconds))
     feeding = asyncio.gather(feed(), feed())
-    beside = await _steady_load(client, 100, seconds)
+    beside = await _steady_load(client, _plan(100, seconds))
     if feeding.done():
         feeding.result()
     feeding.cancel()

@@ -30,6 +30,11 @@ class Context:
     def note_outage(self, partition: int, error: Any) -> None:
         self.listening_since[partition], self.outages[partition] = times.now(), as_problem(error)
 
+    def check_outage(self, partition: int, since: int) -> None:
+        """Before a call of one stream's own. In a round, each stream would wait as long again."""
+        if (outage := self.outages[partition]) and self.listening_since[partition] > since:
+            raise Problem(outage.status, outage.detail)
+
     async def close(self) -> None:
         await self.simulations.stop()
         self.runners.stop()

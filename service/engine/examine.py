@@ -97,6 +97,7 @@ async def _time_of(context: Context, commit: Commit, index: int) -> int | None:
         times = columns(head, bytes(stream.tail) + head.newest)[0]
         if index - head.tail_start < len(times):
             return int(times[index - head.tail_start])
+    context.check_outage(stream.partition, commit.now)
     stored = await read_rows(context.redis, stream.name, index, index + 1)
     if stored is None or not len(rows := stored.rows):
         return None

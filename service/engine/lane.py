@@ -12,6 +12,7 @@ import numpy as np
 
 from detectors.monitor.findings import Findings
 from detectors.monitor.rounds import observe_round
+from service.common import times
 from service.common.names import MAX_NAME_LENGTH
 from service.engine import journal, order, timers
 from service.engine.commit import Commit
@@ -19,6 +20,7 @@ from service.engine.context import Context
 from service.engine.examine import check_size, record
 from service.engine.intake import IngestResult
 from service.engine.turn import Turn
+from service.storage.streams.head import encode_record
 from service.storage.streams.rows import ONE_NUMBER
 
 _EXACT_INTEGERS = 2**53
@@ -26,9 +28,10 @@ _LARGEST_THRESHOLD = float(np.finfo(np.float32).max)
 
 
 class Lane:
-    def __init__(self, context: Context, now: int) -> None:
+    def __init__(self, context: Context, version: str) -> None:
         self._context = context
-        self._now = now
+        self._version = version.encode()
+        self._now = times.now()
         self.turns: list[Turn] = []
         self._values: list[float] = []
         self._times: list[int] = []
@@ -62,7 +65,7 @@ class Lane:
 
     async def run(self, complete: Callable[[Commit], None]) -> list[tuple[Turn, Exception]]:
         """Sets each turn's outcome. Returns those that failed."""
-        now, streams = self._now, [turn.stream for turn in self.turns]
+        now, version, streams = self._now, self._version, [turn.stream for turn in self.turns]
         found = observe_round(
             [stream.monitor for stream in streams],  # type: ignore[misc]
             [stream.name if len(stream.name) < MAX_NAME_LENGTH else stream.title for stream in streams],
@@ -114,6 +117,7 @@ class Lane:
                 note_gap(head, now)
                 if not missing:
                     head.last_read = now
+                turn.record = encode_record(version, head)
                 continue
             try:
                 if row in special:

@@ -33,7 +33,7 @@ _MOST_BATCHES_IN_A_TURN = 1000
 _MOST_VALUES_IN_A_TURN = 50_000
 _MOST_SECONDS_IN_A_TURN = 0.5
 _MOST_SECONDS_QUEUED = 60
-_STREAMS_AT_ONCE = 2000
+_STREAMS_AT_ONCE = 2500
 _OVERLOAD = "The server has more waiting than it can take. Try again shortly."
 
 

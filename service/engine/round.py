@@ -21,7 +21,7 @@ from service.engine.context import Context
 from service.engine.intake import LARGE, IngestResult, take_in
 from service.engine.lane import Lane
 from service.engine.restore import SHARED_FOR, Diverged, restore_head, restore_monitor
-from service.engine.store import TURN_SECONDS, Found, Overtaken, Repeated, Store
+from service.engine.store import TURN_SECONDS, Found, Overtaken, Repeated, Store, Unsure
 from service.engine.turn import Turn
 from service.storage.streams.head import Damaged
 
@@ -32,6 +32,7 @@ _MOST_ATTEMPTS = 10
 _PATIENCE = 30.0
 _TURN_POLL = 0.001
 _REPLAY_PATIENCE = 10  # Misses come by the thousand, so a replay may take this many times as long as a quick batch.
+_ROWS_AT_ONCE = 320  # Their streams stay in the processor's cache from one pass to the next.
 _SLICE_SECONDS = 0.01  # of work, before the event loop gets a look at other requests
 
 
@@ -48,6 +49,7 @@ class Round:
         self._context, self._store, self._start, self._settle = context, store, start, settle
         self._failed: list[tuple[Turn, Exception]] = []
         self._births: dict[str, Birth] = {}
+        self._version = store.new_version()
         self._shares = False  # whether there are several turns
         self._began = self._slice_began = time.monotonic()
 
@@ -64,7 +66,7 @@ class Round:
         changed = await self._apply(ready)
         if changed:
             try:
-                refused = await self._store.commit(changed)
+                refused = await self._store.commit(changed, self._version)
             except Exception as error:
                 refused = [(turn, error) for turn in changed]
             self._failed += refused
@@ -146,16 +148,18 @@ class Round:
 
     async def _apply(self, turns: list[Turn]) -> list[Turn]:
         """Returns the turns that have something to commit."""
-        lane = Lane(self._context, times.now())
-        others = lane.admit(turns)
         changed: list[Turn] = []
-        if lane.turns:
+        others: list[Turn] = []
+        for first in range(0, len(turns), _ROWS_AT_ONCE):
+            lane = Lane(self._context, self._version)
+            others += lane.admit(turns[first : first + _ROWS_AT_ONCE])
             try:
-                failed = await lane.run(self._complete)
+                failed = await lane.run(self._complete) if lane.turns else []
             except Exception as error:
                 failed = [(turn, error) for turn in lane.turns]
             self._failed += failed
-            changed = _without(lane.turns, failed)
+            changed += _without(lane.turns, failed)
+            await self._breathe()
         for turn in others:
             try:
                 if not self._goes_on_alone(turn) and await self._change(turn):
@@ -217,7 +221,7 @@ class Round:
             stream = turn.stream
             stream.forget()
             turn.attempts += 1
-            if not isinstance(error, UNAVAILABLE):
+            if not isinstance(error, (Unsure, *UNAVAILABLE)):
                 await self._let_go(turn)
             if isinstance(error, Overtaken):
                 stream.shared, turn.insists = SHARED_FOR, TURN_SECONDS + 3 * (time.monotonic() - self._began)

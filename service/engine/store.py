@@ -66,7 +66,7 @@ class Store:
         self._writer = secrets.token_hex(6)
         self._reply_limits = settings.idempotency_keys, math.ceil(seconds(settings.idempotency_ttl))
         # Never the same twice, so a stream that was deleted and made again matches no old copy.
-        self._versions = map("{:016x}".format, itertools.count(secrets.randbits(63)))
+        self.new_version = map("{:016x}".format, itertools.count(secrets.randbits(63))).__next__
         self._read = GroupedScript(self._redis, lua("heads", "turns", "read"), "allow-oom")
         commit = lua("heads", "turns", "steps", "commit")
         self._commit = GroupedScript(self._redis, commit, wait=settings)
@@ -103,9 +103,8 @@ class Store:
         script_keys = keys.heads(stream.partition), keys.turns(stream.partition)
         await self._read.submit(stream.partition, {"writer": self._writer, "leave": True}, script_keys, (stream.name,))
 
-    async def commit(self, turns: list[Turn]) -> list[tuple[Turn, Exception]]:
+    async def commit(self, turns: list[Turn], version: str) -> list[tuple[Turn, Exception]]:
         """With one script for each partition. Returns the turns that were not confirmed."""
-        version = next(self._versions)
         by_partition: dict[int, list[Turn]] = defaultdict(list)
         for turn in turns:
             by_partition[turn.stream.partition].append(turn)
@@ -125,7 +124,7 @@ class Store:
         return failed
 
     async def delete(self, commit: Commit) -> None:
-        for _, error in await self.commit([Turn(commit.stream, (), (), commit=commit)]):
+        for _, error in await self.commit([Turn(commit.stream, (), (), commit=commit)], self.new_version()):
             raise error
 
     async def note_damage(self, stream: Stream, damage: Damaged) -> bool:
@@ -142,7 +141,7 @@ class Store:
         step_args: list[Any] = []
         for turn in part:
             stream, commit = turn.stream, turn.commit
-            record = encode_record(encoded_version, stream.head)
+            record = turn.record if commit is None else encode_record(encoded_version, stream.head)
             expected.append(stream.version)
             stream.version = version
             if commit is not None and (commit.steps or commit.replies):

@@ -60,4 +60,5 @@ class Turn(msgspec.Struct, gc=False):
     holds_claim: bool = False
     known: dict[bytes, Reply] | None = None  # earlier replies under its batches' keys
     commit: Commit | None = None  # None if only the head is written
+    record: bytes = b""  # the head as it is stored, if there is no `commit`
     outcomes: Sequence[Any] = ()  # for the first waiters; the others' batches get another turn
