@@ -4,7 +4,12 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from detectors.monitor.monitor import warm_up
+import numpy as np
+
+from detectors.monitor.monitor import Monitor, warm_up
+from detectors.monitor.policy import Ledger
+from detectors.monitor.rounds import observe_round
+from detectors.monitor.settings import MonitorSettings
 from service.common import tasks
 from service.engine.context import Context
 from service.engine.queue import Streams
@@ -13,7 +18,7 @@ from service.engine.sweeper import sweep
 
 @asynccontextmanager
 async def running(context: Context) -> AsyncIterator[Streams]:
-    await asyncio.to_thread(warm_up)
+    await asyncio.to_thread(_warm_up)
     streams = Streams(context)
     sweeper = asyncio.create_task(sweep(streams))
     try:
@@ -22,3 +27,9 @@ async def running(context: Context) -> AsyncIterator[Streams]:
         await tasks.cancel(sweeper)
         await streams.close()
         await context.close()
+
+
+def _warm_up() -> None:
+    """Rounds run on the event loop, where no kernel may be compiled."""
+    warm_up()
+    observe_round([Monitor.create(MonitorSettings(), 1)], [""], np.ones(1), np.zeros(1, np.int64), [Ledger()])
