@@ -22,14 +22,18 @@ def _source_digest(folder: str) -> str:
 
 def kernel(function: Function, **flags: Any) -> Function:
     """Compile `function` on first use, without the GIL, and keep the machine code on disk where that is possible."""
-    flags = {"nogil": True, "error_model": "numpy", **flags}
+    flags = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **flags}
     # numba names its cache after the function, and notices edits to that function's file alone. After an upgrade a
     # caller would keep the old code of the kernels that it calls, and run it on arrays of a new layout.
     function.__qualname__ += "_" + _source_digest(function.__module__.removeprefix("detectors.").partition(".")[0])
     try:
-        return cast(Function, numba.njit(cache=True, **flags)(function))
+        compiled = numba.njit(cache=True, **flags)(function)
     except RuntimeError:  # Neither the install nor the home folder is writable.
-        return cast(Function, numba.njit(**flags)(function))
+        compiled = numba.njit(**flags)(function)
+    # A call with a constant for an argument would be compiled again for each such constant.
+    for_types = compiled.get_call_template
+    compiled.get_call_template = lambda args, named: for_types(tuple(map(numba.types.unliteral, args)), named)
+    return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:

@@ -15,7 +15,7 @@ from detectors.online.options import MOST_DIMENSIONS, checked
 from detectors.online.thresholds import simulation
 from detectors.online.thresholds.learned import LearnedThreshold
 
-_NO_CYCLE = np.zeros((0, 1))
+NO_CYCLE = np.zeros((0, 1))
 
 
 @dataclass(slots=True)
@@ -34,7 +34,7 @@ class Trace:
     def of_length(cls, length: int, dimensions: int, detailed: bool) -> "Trace":
         statistics = np.empty(length)
         if not detailed:
-            return cls(statistics, statistics, _NO_CYCLE, False)
+            return cls(statistics, statistics, NO_CYCLE, False)
         return cls(statistics, np.empty(length), np.zeros((length, dimensions)), True)
 
 

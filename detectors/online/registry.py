@@ -86,6 +86,4 @@ def warm_up() -> None:
     ticks = np.arange(900)
     values = np.random.default_rng(0).normal(size=len(ticks)) + 4.0 * np.sin(ticks * np.pi / 12) + 30.0 * (ticks > 500)
     values[700:] = values[700]
-    detector = create()
-    detector.update(values)
-    detector.update(0.0)
+    create().update(values)

@@ -53,7 +53,7 @@ def forget(channels: np.ndarray, dimension: int, warmup: int) -> None:
         value = memory.anchor + memory.ticks[clock & (TICKS - 1)]
         value, _, spread = cycle.take_out(channel.cycle, value, clock) if channel.cycle.period else (value, 0.0, 1.0)
         if not math.isnan(value):
-            reach.follow(channel.reach, value, spread, np.bool_(False), channel.sighting)
+            reach.follow(channel.reach, value, spread, False, channel.sighting)
     begin(channel, warmup)
 
 
@@ -74,7 +74,7 @@ def learn_from_alarm(channels: np.ndarray, dimension: int, since: int) -> None:
 
 
 @kernel
-def _settle(channel: Any, is_nature: Any) -> None:
+def _settle(channel: Any, is_nature: bool) -> None:
     """Tell the lookouts whether the last alarm showed the stream's nature, or a change."""
     tail.settle(channel.jump.tail, is_nature)
     tail.settle(channel.move.tail, is_nature)
@@ -91,7 +91,7 @@ def settle(channels: np.ndarray, is_nature: bool) -> None:
 @kernel
 def restart(channels: np.ndarray, dimension: int, warmup: int) -> None:
     channel = channels[dimension]
-    _settle(channel, np.bool_(True))
+    _settle(channel, True)
     tail.hold(channel.jump.tail, channel.recent.count)
     move.hold(channel.move, channel.recent.count)
     move.hold(channel.slow_move, channel.recent.count)

@@ -80,7 +80,7 @@ def _refit(channel: Any) -> None:
     length, first_fit = min(age, WINDOW), age <= channel.recent.warmup
     window = recent.latest(channel.recent.values, count, length)
     fitted = length - (0 if first_fit else min(HELD_BACK, length // HELD_BACK_PART))
-    fit(model, channel.lessons, window[:fitted], age % WINDOW == 0, np.bool_(False), age < min(count, WINDOW))
+    fit(model, channel.lessons, window[:fitted], age % WINDOW == 0, False, age < min(count, WINDOW))
     _refresh_trust(channel)
     for i in range(WINDOW if length < WINDOW else 0):
         channel.ranks.residuals[i] = math.inf
@@ -168,7 +168,7 @@ def plain_scores(channels: np.ndarray, values: np.ndarray, skips: np.ndarray, sc
             watched = False
             if not math.isnan(score):
                 level = math.log(score) if kind == plain.LOG_RETURN else score
-                reach.follow(channel.reach, level, spread, np.bool_(False), channel.sighting)
+                reach.follow(channel.reach, level, spread, False, channel.sighting)
                 score = plain.score(channel.moments, kind, score, previous, latest.age, latest.age <= latest.warmup)
                 channel.ranks.residuals[(latest.count - 1) & (WINDOW - 1)] = score
                 watched = recent.is_watched(latest)

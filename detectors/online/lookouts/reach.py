@@ -101,7 +101,7 @@ def _close_block(reach: Any) -> None:
 
 
 @kernel
-def _judge(reach: Any, peaks: Any, stay: Any, way: float, spread: float, alarms: Any, sighting: Any) -> None:
+def _judge(reach: Any, peaks: Any, stay: int, way: float, spread: float, alarms: bool, sighting: Any) -> None:
     size, longest, grain = math.inf, 0.0, reach.grain
     for i in range(stay + 1):
         value = reach.latest[(reach.count - 1 - i) % BLOCK]
@@ -125,16 +125,16 @@ def _judge(reach: Any, peaks: Any, stay: Any, way: float, spread: float, alarms:
 
 
 @inline
-def follow(reach: Any, value: float, spread: float, bursty: Any, sighting: Any) -> None:
+def follow(reach: Any, value: float, spread: float, bursty: bool, sighting: Any) -> None:
     """`spread` is the cycle's noise at this tick, relative to its average."""
     reach.latest[reach.count & (BLOCK - 1)] = value
     reach.count += 1
     base = reach.base * min(spread, 1.0)
     if value > reach.high + base or value < reach.low - base:
         way = 1.0 if value > reach.high else -1.0
-        _judge(reach, reach.tail, np.int64(STAY), way, spread, np.bool_(True), sighting)
-        flares = bursty and reach.count > max(FLARE_AGE, reach.calm_until)
-        _judge(reach, reach.flares, np.int64(FLARE), way, spread, np.bool_(flares), sighting)
+        _judge(reach, reach.tail, STAY, way, spread, True, sighting)
+        flares = (bursty or tail.has_habit(reach.flares)) and reach.count > max(FLARE_AGE, reach.calm_until)
+        _judge(reach, reach.flares, FLARE, way, spread, flares, sighting)
     if reach.count & (BLOCK - 1) == 0:
         _close_block(reach)
 

@@ -9,10 +9,10 @@ from pydantic import Field
 
 from detectors.jit import inline, kernel
 from detectors.online.alarm import Alarm
-from detectors.online.channel import LEVEL_TRUST, SCORE, SPREAD_TRUST
+from detectors.online.channel import LEVEL_TRUST, NO_SKIPS, SCORE, SPREAD_TRUST
 from detectors.online.channel.record import CHANNEL
 from detectors.online.channel.ticks import ranked_tick
-from detectors.online.detector import Trace
+from detectors.online.detector import NO_CYCLE, Trace
 from detectors.online.explain.describe import Suspect
 from detectors.online.methods.base.separate import SeparateDetector, over_dimensions
 from detectors.online.numerics import simd
@@ -141,6 +141,7 @@ class Auto(SeparateDetector):
     def __init__(self, dimensions: int = 1, **options: Unpack[AutoOptions]) -> None:
         super().__init__(dimensions, options)
         self._banks = np.zeros(self.dimensions, BANK)
+        self._one_row = np.empty((1, 1)), np.empty(1)
 
     def update(self, values: Any) -> list[Alarm]:
         # One number at a time is common enough to be spared the checks and buffers of a batch.
@@ -148,8 +149,10 @@ class Auto(SeparateDetector):
             return super().update(values)
         if self._ticks >= self._next_stop:
             self._stop()
-        self.statistic, _, _, alarmed = step_lane(self._lane, values, 0, self.threshold)
-        self._ticks += 1
+        row, statistic = self._one_row
+        row[0, 0] = values
+        alarmed = _run_lane(self._lane, row, NO_SKIPS, self.threshold, statistic, NO_CYCLE)[1]
+        self.statistic, self._ticks = statistic.item(), self._ticks + 1
         if not alarmed:
             return []
         self._alarm(trace := Trace.of_length(1, 1, False), 0)

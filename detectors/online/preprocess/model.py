@@ -82,7 +82,7 @@ def _own_fit(series: np.ndarray, slope: float, floor: float) -> tuple[np.ndarray
 
 
 @kernel
-def _pool(lessons: Any, moments: np.ndarray, rows: int, variance: float, keep: Any) -> tuple[np.ndarray, float]:
+def _pool(lessons: Any, moments: np.ndarray, rows: int, variance: float, keep: bool) -> tuple[np.ndarray, float]:
     """This window's moments added to the past's; with `keep`, the sum is the past from now on."""
     fade = math.exp(-rows / MEMORY) if keep else 1.0
     pooled = np.empty_like(moments)
@@ -131,7 +131,7 @@ def _describe(model: Any, weights: np.ndarray, reversion_error: float, noise: fl
 
 
 @kernel
-def fit(model: Any, lessons: Any, window: np.ndarray, keep: Any, closing: Any, young: Any) -> None:
+def fit(model: Any, lessons: Any, window: np.ndarray, keep: bool, closing: bool, young: bool) -> None:
     """Set the model for a forecast that starts at `window[0]`.
 
     With `keep` the window joins the lessons; `closing` says that an alarm ended it. A `young` regime, which follows
@@ -167,7 +167,7 @@ def fit(model: Any, lessons: Any, window: np.ndarray, keep: Any, closing: Any, y
             model.trending = 1
 
     if lessons.rows > 0.0:
-        past, past_rows = _pool(lessons, moments, rows, variance, np.bool_(False))
+        past, past_rows = _pool(lessons, moments, rows, variance, False)
         if squared_error(moments, select(past, past_rows, lessons.windows + 1.0)[0]) / variance - rows > 2.0 * CONFLICT:
             _set_past(lessons, lessons.moments, lessons.rows, DISCOUNT)
     windows = lessons.windows + 1.0
@@ -195,8 +195,7 @@ def close_regime(model: Any, lessons: Any, window: np.ndarray, split: int, surpr
     abrupt = split < length and (switch_back or not (one_step or gradual))
     length = split if abrupt else length
     if length >= SHORTEST_LESSON:
-        # Plain literals would be compiled apart.
-        fit(model, lessons, window[:length], np.bool_(True), np.bool_(True), np.bool_(False))
+        fit(model, lessons, window[:length], True, True, False)
     lessons.previous_level = old
     if constant and new != old:
         lessons.step = abs(new - old)

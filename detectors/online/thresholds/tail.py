@@ -127,6 +127,12 @@ def next_root(tail: Any, newer: int, older: int) -> tuple[float, int, int]:
 
 
 @inline
+def has_habit(tail: Any) -> bool:
+    """Whether the statistic has had more than one peak."""
+    return bool(max(tail.roots[0, 1], tail.roots[1, 1]) > 0.0)
+
+
+@inline
 def span(tail: Any, count: int) -> int:
     """The ticks from which the kept peaks come."""
     return int(max(count - tail.began[1], GAP))
