@@ -1,12 +1,15 @@
 """The library's speed on one core beside river's ADWIN and changepoint-online's Gaussian FOCuS.
 
-    python -m benchmarks.speed.online
+    python -m benchmarks.speed.online [--data DIR]
 
 All get the same Gaussian values, from a new detector on. The contenders take turns, and each keeps its best of five.
+Real data costs more, for its cycles and alarms: NAB's series if DIR has them, and else simulated ones like them.
 """
 
+import argparse
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 from changepoint_online import Focus, Gaussian
@@ -14,6 +17,8 @@ from river.drift import ADWIN
 
 import detectors
 from benchmarks.detection.false_alarms import print_row
+from benchmarks.detection.processes import MESSY_CHANGE_FREE
+from benchmarks.detection.real_streams import nab
 
 BATCH = 1000
 VALUES = np.random.default_rng(0).normal(size=1_000_000)
@@ -61,7 +66,31 @@ def cost_late_over_early() -> float:
     return float(late / early)
 
 
+def on_real_series(data: Path | None) -> None:
+    """Each series gets a new detector."""
+    simulated = (process(np.random.default_rng(0), 7000) for process in MESSY_CHANGE_FREE.values())
+    series = [found.values[:, 0].copy() for found in nab(data / "nab")] if data else list(simulated)
+    lists = [values.tolist() for values in series]
+
+    def ours() -> None:
+        for values in series:
+            feed(detectors.create(), values)
+
+    def peer() -> None:
+        for values in lists:
+            detector = ADWIN()
+            for value in values:
+                detector.update(value)
+
+    own, other = np.min([(seconds(ours), seconds(peer)) for _ in range(5)], axis=0)
+    name, rate = "NAB" if data else "simulated metrics", sum(map(len, series)) / own
+    print_row(f"`auto`, batches of 1,000 of {name}", f"{round(rate, -3):,.0f}", f"{other / own:.2f}", "")
+
+
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path)
+    data = parser.parse_args().data
     contenders: dict[str, tuple[Callable[[int], None], int]] = {
         "ADWIN": (adwin, 1_000_000),
         "FOCuS": (focus, 50_000),
@@ -75,6 +104,7 @@ def main() -> None:
     print_row("---", "--:", "--:", "--:")
     for name, rate in rates.items():
         print_row(name, f"{round(rate, -3):,.0f}", f"{rate / rates['ADWIN']:.2f}", f"{rate / rates['FOCuS']:.1f}")
+    on_real_series(data)
     print(f"\nA tick after ten million costs {cost_late_over_early():.2f} times what it does after ten thousand.")
 
 

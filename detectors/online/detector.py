@@ -141,7 +141,7 @@ class Detector(abc.ABC):
         """Take the threshold from a simulated curve."""
         self._curve = thresholds.checked_curve(curve)
         if self.options["threshold"] is None:
-            self.threshold = self._learned.aim(self._curve, self.options["arl"], self._ticks)
+            self.threshold = self._learned.aim(np.array(self._curve).T.copy(), self.options["arl"], self._ticks)
         else:
             self._learned.rest()
 
@@ -216,7 +216,7 @@ class Detector(abc.ABC):
         )
         self._ticks = end - self._first_index
         state.require(math.isfinite(self.statistic), "statistic")
-        self._learned.resume()
-        if header["curve"] is not None:
-            self.use_curve(header["curve"])
+        self.threshold = self._learned.resume() if self.options["threshold"] is None else self.options["threshold"]
+        if (curve := header["curve"] or self._curve) and (curve != self._curve or self.threshold is None):
+            self.use_curve(curve)
         self._resume(header["notes"])

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, cast
 
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError, with_config
 from typing_extensions import TypedDict
@@ -44,6 +44,21 @@ def _adapter(options_type: type) -> TypeAdapter[dict[str, Any]]:
 
 def checked(options_type: type, options: Mapping[str, Any]) -> dict[str, Any]:
     """`options` with the defaults filled in. Exactly one of `arl` and `threshold` is then set."""
+    try:
+        key: Any = tuple((name, value, type(value)) for name, value in options.items())
+        hash(key)
+    except TypeError:  # Such as a list of a network's layers.
+        return _checked(options_type, options)
+    return dict(_checked_before(cast(Any, options_type), key))
+
+
+@functools.lru_cache(maxsize=256)
+def _checked_before(options_type: type, key: tuple[tuple[str, Any, type], ...]) -> dict[str, Any]:
+    """Thousands of streams have the same options."""
+    return _checked(options_type, {name: value for name, value, _ in key})
+
+
+def _checked(options_type: type, options: Mapping[str, Any]) -> dict[str, Any]:
     for name, value in options.items():
         if isinstance(value, bool) and name in options_type.__annotations__:
             raise InputError(f"{name}: {str(value).lower()} is not a value that this option takes", name)

@@ -86,4 +86,6 @@ def warm_up() -> None:
     ticks = np.arange(900)
     values = np.random.default_rng(0).normal(size=len(ticks)) + 4.0 * np.sin(ticks * np.pi / 12) + 30.0 * (ticks > 500)
     values[700:] = values[700]
-    create().update(values)
+    detector = create()
+    detector.update(values)
+    load(detector.dump())

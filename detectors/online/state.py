@@ -28,7 +28,7 @@ BLOCK = 256
 
 def require(condition: Any, what: str) -> None:
     """Raise unless `condition`, a truth value or an array of them, holds throughout."""
-    if not np.all(condition):
+    if not (condition.all() if isinstance(condition, np.ndarray) else condition):
         raise StateError(f"the dumped detector is damaged (impossible {what})")
 
 

@@ -4,17 +4,14 @@ import math
 
 import numpy as np
 
-from detectors.online.channel import regimes, ticks
+from detectors.online.channel import checks, regimes, ticks
 from detectors.online.channel.record import CHANNEL, allocate, tails_of
-from detectors.online.cycles.cycle import PHASES, SPREAD_PHASES
 from detectors.online.cycles.memory import COARSE
 from detectors.online.cycles.review import Looks
 from detectors.online.lookouts import BUDGETS, move, reach, rhythm
 from detectors.online.numerics import noise
 from detectors.online.preprocess import plain
-from detectors.online.preprocess.recent import WINDOW
 from detectors.online.state import require
-from detectors.online.thresholds import tail
 
 SCORE, LEVEL_TRUST, SPREAD_TRUST, CYCLE_PART = range(4)
 SHORTEST_FIT = 8
@@ -112,25 +109,5 @@ class Channels:
 
     def check(self, ticks_seen: int) -> None:
         """Refuse loaded state that would lead a kernel astray."""
-        c = self.records
-        recent, cycle, memory = c["recent"], c["cycle"], c["memory"]
-        count, warmup = recent["count"], recent["warmup"]
-        require(
-            (recent["age"] >= 0) & (recent["age"] <= count) & (count <= ticks_seen) & (c["ticks"] == ticks_seen),
-            "counts",
-        )
         least = SHORTEST_FIT if self.ranks else 1
-        require((warmup >= least) & (warmup <= self._warmup) & (c["next_fit"] >= warmup), "warm-up")
-        require(
-            (memory["coarse"] >= COARSE) & (memory["coarse"] <= 2**20) & (memory["coarse"] % COARSE == 0), "block width"
-        )
-        require((c["clock"] >= 0) & (c["clock"] <= memory["end"]) & (memory["end"] < 2**62), "clock")
-        fits = (cycle["phases"] > 0) & (cycle["phases"] <= PHASES) & (cycle["spread_phases"] > 0)
-        fits &= (cycle["spread_phases"] <= SPREAD_PHASES) & (cycle["period"] > 0) & (cycle["period"] <= 2**32)
-        require((cycle["period"] == 0) | fits, "cycle")
-        require((c["forecast"]["filtered"] >= 0) & (c["trust"]["watched"] >= 0) & (c["reach"]["count"] >= 0), "counts")
-        require((c["move"]["ticks"] == 1) & (c["slow_move"]["ticks"] == move.SLOW), "blocks")
-        rows = c["lessons"]["rows"]
-        require(np.isfinite(recent["values"]).all() and ((rows >= 0) & (rows <= 64 * WINDOW)).all(), "values")
-        require(np.isfinite(c["given"]).all() and (c["sighting"]["lookout"] == 0).all(), "values")
-        require(all(map(tail.is_possible, tails_of(c))), "thresholds")
+        require(checks.are_possible(self.records, ticks_seen, least, self._warmup), "channels")

@@ -7,12 +7,13 @@ import math
 
 import numpy as np
 
-from detectors.jit import kernel
+from detectors.jit import kernel, vectorized
 from detectors.online.cycles.memory import Past
-from detectors.online.cycles.variogram import at_multiples, products, standardized, variogram
+from detectors.online.cycles.variogram import at_multiples, standardized, variogram
 
 FEWEST_CYCLES = 2.2
 CONVINCING = 7.0  # In standard errors; hundreds of lags are tried, again and again.
+LONGEST_DEPENDENCE = 2048
 LEAST_CONTRAST = 1.05  # Between the usual difference and that of values a period apart.
 # Multiples that are compared to choose a lag, to refine it, and to judge it.
 CHOOSING, REFINING, JUDGING = 4, 8, 16
@@ -43,15 +44,24 @@ def _log_contrast(series: np.ndarray, gaps: np.ndarray, lag: float) -> float:
     return math.log(contrast) / max(1.0, kurtosis / len(series) / 3.0) if contrast > LEAST_CONTRAST else 0.0
 
 
+@vectorized
 def _strength(series: np.ndarray, gaps: np.ndarray, lag: float, wanted: float) -> float:
     """In standard errors. What cannot reach `wanted` is given as 0."""
     contrast, whole = _log_contrast(series, gaps, lag), round(lag)
     pairs = len(series) - whole
-    if contrast * math.sqrt(pairs) <= wanted:
-        return 0.0
-    # The differences at this lag amount to fewer independent comparisons than there are pairs.
-    sums = products(series[whole:] - series[:-whole], 0.25)
-    dependence = 1.0 + 2.0 * float(sums[1:] @ sums[1:]) / sums[0] ** 2 if sums[0] > 1e-100 else 1.0
+    differences = np.empty(pairs)
+    for i in range(pairs):
+        differences[i] = series[i + whole] - series[i]
+    # These amount to fewer independent comparisons than there are pairs.
+    dependence, variance = 1.0, 0.0
+    for shift in range(min(pairs // 4, LONGEST_DEPENDENCE)):
+        later, product = differences[shift:], 0.0
+        for i in range(len(later)):
+            product += differences[i] * later[i]
+        variance = variance if shift else product
+        dependence += 2.0 * (product / variance) ** 2 if shift and variance > 1e-100 else 0.0
+        if contrast**2 * pairs <= wanted**2 * dependence:
+            return 0.0
     return contrast * math.sqrt(pairs / dependence)
 
 

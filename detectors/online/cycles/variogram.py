@@ -80,9 +80,9 @@ def _direct_products(series: np.ndarray, lags: int) -> np.ndarray:
     return sums
 
 
-def products(series: np.ndarray, longest: float) -> np.ndarray:
-    """Σ x[t]·x[t + lag] for each lag up to this share of the series."""
-    lags = int(longest * len(series)) + 2
+def _products(series: np.ndarray) -> np.ndarray:
+    """Σ x[t]·x[t + lag] for each lag that is used."""
+    lags = int(OVERLAP * len(series)) + 2
     if len(series) <= SHORT:
         return _direct_products(series, lags)
     size = 1 << (len(series) + lags - 1).bit_length()
@@ -104,7 +104,7 @@ def _from_products(series: np.ndarray, sums: np.ndarray) -> np.ndarray:
 
 def variogram(series: np.ndarray) -> np.ndarray:
     """The mean of (x[t] - x[t + lag])² for each lag that is used."""
-    return _from_products(series, products(series, OVERLAP))
+    return _from_products(series, _products(series))
 
 
 @kernel

@@ -33,7 +33,7 @@ BLOCKS_AROUND, FEWEST_BLOCKS, MOST_BLOCKS = 8, 3, 8  # Of FINE ticks: before a c
 BEYOND_NOISE = 3.9  # An episode must go this many mean steps between blocks, over the root of its length.
 SPELLS, SPELLS_ERRORS = 0.08, 2.2  # The rank correlation, and the standard errors beyond it, that show spells.
 CRITICAL = 10.0  # Standard deviations of a level, or times a spread, from which news is critical.
-RECORD = 0.1  # A level is news this far beyond the furthest held, as a share of that.
+RECORD = 0.25  # A level is news this far beyond the furthest held, as a share of that.
 LULL = 2.5  # A stream whose scores are in any doubt may become this many times steadier for a while.
 REMEMBERED = 16
 SORTS = ("level", "spread", "shape", "stuck", "rhythm")
@@ -110,20 +110,21 @@ class _History:
     def is_record(self) -> bool:
         """Whether the new level lies clearly beyond any that the stream has lately held, spikes aside."""
         memory, way = self._track.channel["memory"], math.copysign(1.0, self.new - self.old)
-        past = recall(memory, 0)
-        values = past.means[: max(len(past.means) - self._ticks_since - 1, 0)]
-        values = values - usual_values(self._track.channel["cycle"], past.start, 1, len(values))
-        furthest = _furthest_held(way * (values + (memory["anchor"] - self.old)), min(self._ticks_since, STAY))
-        return bool(self._size > (1.0 + RECORD) * furthest)
+        past, stay = recall(memory, 0), min(self._ticks_since, STAY)
+        values = past.means - usual_values(self._track.channel["cycle"], past.start, 1, len(past.means))
+        progress, split = way * (values + (memory["anchor"] - self.old)), max(len(values) - self._ticks_since, 0)
+        earlier = _furthest_held(progress[: max(split - 1, 0)], stay)
+        return min(_furthest_held(progress[split:], stay) or self._size, self._size) > (1.0 + RECORD) * earlier
+
+    @cached_property
+    def _furthest_mean(self) -> float:
+        progress = self._past[0]
+        window = min(self._blocks, len(progress))
+        return float(np.convolve(progress, np.ones(window), "valid").max()) / window if window else -math.inf
 
     @property
     def was_reached(self) -> bool:
-        progress = self._past[0]
-        window = min(self._blocks, len(progress))
-        return (
-            window > 0
-            and np.convolve(progress, np.ones(window), "valid").max() >= window * (1 - TOLERANCE) * self._size
-        )
+        return self._furthest_mean >= (1.0 - TOLERANCE) * self._size
 
     @property
     def was_made(self) -> bool:
@@ -197,10 +198,10 @@ def _is_usual(channel: np.void, sort: str, history: _History, same: list[Earlier
         return len(same) >= 2
     move = history.new - history.old
     alike = [e for e in same if (e.new - e.old) * move > 0.0 and (e.new - history.new) / move >= -ALIKE[sort]]
-    if len(alike) >= 2:
-        return True
     if sort == "level" and history.is_record:
         return False
+    if len(alike) >= 2:
+        return True
     if rhythm.is_regular(channel["rhythm"]):
         return True  # An on-off machine that keeps its rhythm and its levels is well.
     doubt = channel["trust"]["doubt"].max()

@@ -34,6 +34,7 @@ class Track:
         self.regime = self.values[self.start :]
         self.watched = bool(age > recent["warmup"] and self.regime.max() > self.regime.min())
         self.wanders = bool(of_steps or model["trending"] or model["persistence"] > WANDERING)
+        self._walks = bool(of_steps or model["trending"] or model["carry"] > WANDERING)
         self.has_cycle = bool(channel["cycle"]["period"])
 
     @cached_property
@@ -72,7 +73,7 @@ class Track:
 
     def is_scattered(self, split: int) -> bool:
         """Whether a wandering series got where it is by many large steps, not by one jump or a steady pace."""
-        if not (self.wanders and self.watched and STAY <= self.n - split < len(self.regime)):
+        if not (self._walks and self.watched and STAY <= self.n - split < len(self.regime)):
             return False
         steps = self._latest_residuals(self.n - split)
         largest = np.abs(steps).argmax()

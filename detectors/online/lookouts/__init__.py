@@ -11,11 +11,11 @@ STAY = 4  # Observations for which a move must hold, its own included. Anything 
 SURE = 1e12  # The most evidence that is stated, as after a constant.
 # Each one's share of the false alarms that are asked for, and its patience (see thresholds/tail.py).
 BUDGETS = {
-    "jump": (0.04, 16.0),
-    "reach": (0.04, 8.0),
+    "jump": (0.04, 24.0),
+    "reach": (0.04, 12.0),
     "flare": (0.02, 24.0),
-    "move": (0.04, 12.0),
-    "slow_move": (0.04, 12.0),
+    "move": (0.04, 6.0),
+    "slow_move": (0.04, 8.0),
     "freeze": (0.02, 16.0),
     "rhythm": (0.02, 16.0),
 }

@@ -133,7 +133,7 @@ def follow(reach: Any, value: float, spread: float, bursty: bool, sighting: Any)
     if value > reach.high + base or value < reach.low - base:
         way = 1.0 if value > reach.high else -1.0
         _judge(reach, reach.tail, STAY, way, spread, True, sighting)
-        flares = (bursty or tail.has_habit(reach.flares)) and reach.count > max(FLARE_AGE, reach.calm_until)
+        flares = bursty and reach.count > max(FLARE_AGE, reach.calm_until)
         _judge(reach, reach.flares, FLARE, way, spread, flares, sighting)
     if reach.count & (BLOCK - 1) == 0:
         _close_block(reach)

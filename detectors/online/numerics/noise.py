@@ -1,5 +1,6 @@
 """Random numbers without a generator: each is a hash of a seed and a counter, so replays are exact."""
 
+import functools
 import math
 
 import numpy as np
@@ -29,6 +30,7 @@ def normal(seed: int, counter: int) -> float:
     return normal_quantile(uniform(seed, counter))
 
 
+@functools.lru_cache(maxsize=256)
 def seeds(seed: int, count: int) -> np.ndarray:
     """`count` unrelated seeds. The first ones do not depend on how many are asked for."""
     return np.random.SeedSequence(seed).generate_state(count, np.uint64)

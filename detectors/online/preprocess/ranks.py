@@ -26,7 +26,7 @@ def residual(ranks: Any, value: float, error: float, scale: float, dither: float
     """The error in units of the noise, with ties broken by a hash."""
     chance = noise.uniform(ranks.seed, position)
     if dither > 0.0:
-        error += dither * noise.normal_quantile(chance)
+        error += dither * FULL_WINDOW_SCORES[int(chance * WINDOW)]
     error += (TIE_BREAK * (scale + abs(error)) + 4.0 * ROUNDING * abs(value)) * (chance - 0.5)
     return np.float32(min(max(error * (1.0 / scale), -LARGEST), LARGEST))
 

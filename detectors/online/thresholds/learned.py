@@ -7,9 +7,9 @@ import numpy as np
 
 from detectors.jit import inline, kernel
 from detectors.online.state import require
-from detectors.online.thresholds import MARGIN, Curve, tail, threshold_for
+from detectors.online.thresholds import MARGIN, tail
 
-PATIENCE = 8.0  # See tail.py. The method's statistic raises most alarms, so it may learn the most by them.
+PATIENCE = 12.0  # See tail.py.
 CONVINCING = 2.5  # The log-likelihood ratio at which the peaks are too many, or too high, for independent scores.
 # An alarm cuts a peak short. It would have risen about this much further, on independent scores and on others.
 OVERSHOOT, LONG_OVERSHOOT = 1.1, 2.0
@@ -57,7 +57,7 @@ def _surprise(peaks: Any, curve: np.ndarray, count: int) -> float:
 @kernel
 def _revise(records: np.ndarray, curve: np.ndarray, count: int, doubted: bool) -> tuple[float, int]:
     learned = records[0]
-    level = tail.quantile(learned.tail, learned.simulated, count)
+    level = tail.quantile(learned.tail, learned.simulated, count, False)
     learned.threshold = learned.simulated
     if level > 0.0 and (doubted or _surprise(learned.tail, curve, count) > CONVINCING):
         usual = _along(curve[0], curve[1], math.log(tail.horizon(learned.tail, count)))
@@ -77,6 +77,11 @@ def _settle(records: np.ndarray, is_nature: bool) -> None:
     tail.settle(records[0].tail, is_nature)
 
 
+@kernel
+def _is_possible(records: np.ndarray) -> bool:
+    return bool(tail.is_possible(records[0].tail) and 0.0 < records[0].threshold < math.inf)
+
+
 class LearnedThreshold:
     """It changes only at indices that follow from the data, so batch sizes do not matter. Counts are ticks."""
 
@@ -86,10 +91,13 @@ class LearnedThreshold:
         self.due = SOONEST
         self.records["due"], self.records["simulated"] = SOONEST, math.inf
 
-    def aim(self, curve: Curve, arl: float, count: int) -> float:
-        """Follow this run length from now on, and return the threshold. Aiming at the same again changes nothing."""
-        record, simulated = self.records[0], threshold_for(curve, arl)
-        self._curve = np.ascontiguousarray(np.transpose(curve))
+    def aim(self, curve: np.ndarray, arl: float, count: int) -> float:
+        """Follow this run length from now on, and return the threshold. The same again changes nothing.
+
+        `curve` has the log run lengths in one row, and the thresholds in the other.
+        """
+        record, simulated = self.records[0], _along(curve[0], curve[1], math.log(MARGIN * arl))
+        self._curve = curve
         if record["simulated"] != simulated:
             record["simulated"], peaks = simulated, record["tail"]
             peaks["arl"], peaks["share"], peaks["patience"] = arl, 1.0 / MARGIN, PATIENCE
@@ -122,8 +130,11 @@ class LearnedThreshold:
         peaks["roots"] = peaks["open"] = peaks["held"] = peaks["far_sizes"] = 0.0
         peaks["born"] = peaks["began"] = count
 
-    def resume(self) -> None:
+    def resume(self) -> float | None:
+        """After loading. Returns the threshold, unless it is a given one or waits for a simulation."""
         record = self.records[0]
         self.due = int(record["due"])
-        if record["simulated"] != math.inf:
-            require(tail.is_possible(self.records["tail"]) and 0.0 < record["threshold"] < math.inf, "threshold")
+        if record["simulated"] == math.inf:
+            return None
+        require(_is_possible(self.records), "threshold")
+        return float(record["threshold"])

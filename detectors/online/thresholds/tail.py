@@ -127,20 +127,17 @@ def next_root(tail: Any, newer: int, older: int) -> tuple[float, int, int]:
 
 
 @inline
-def has_habit(tail: Any) -> bool:
-    """Whether the statistic has had more than one peak."""
-    return bool(max(tail.roots[0, 1], tail.roots[1, 1]) > 0.0)
-
-
-@inline
 def span(tail: Any, count: int) -> int:
     """The ticks from which the kept peaks come."""
     return int(max(count - tail.began[1], GAP))
 
 
 @kernel
-def quantile(tail: Any, floor: float, count: int) -> float:
-    """The level that the statistic will pass once in `horizon` ticks, or 0 if it has had no peaks."""
+def quantile(tail: Any, floor: float, count: int, forgiving: bool) -> float:
+    """The level that the statistic will pass once in `horizon` ticks, or 0 if it has had no peaks.
+
+    If `forgiving`, the largest peak counts as the next does: one fault alone proves nothing.
+    """
     _catch_up(tail, count)
     lowest, total = math.sqrt(BASE * floor), 0.0
     peaks = newer = older = 0
@@ -153,7 +150,7 @@ def quantile(tail: Any, floor: float, count: int) -> float:
         top, second = root if peaks == 1 else top, root if peaks == 2 else second
     if peaks == 0:
         return 0.0
-    total -= top - second  # The largest counts as the next does: one fault alone proves nothing.
+    total -= (top - second) * forgiving
     lowest = max(lowest, root)
     excess = total - peaks * lowest + PRIOR_PEAKS * PRIOR_EXCESS * lowest
     chances = max((peaks + 1.0) * horizon(tail, count) / span(tail, count), 1.0)
@@ -169,14 +166,16 @@ def gaussian_level(tail: Any) -> float:
 @kernel
 def size_threshold(tail: Any, floor: float, count: int) -> float:
     """For a statistic that is the size of a move, whose floor grows as `gaussian_level` does."""
-    learned = quantile(tail, floor, count)
+    learned = quantile(tail, floor, count, True)
     if learned == 0.0:
         return floor
     return max(floor, learned * math.sqrt(math.log(run_length(tail)) / math.log(horizon(tail, count))))
 
 
-def is_possible(tails: np.ndarray) -> bool:
+@kernel
+def is_possible(tail: Any) -> bool:
     """For loaded state."""
-    sizes = (tails[name] for name in ("roots", "open", "held", "far_sizes"))
-    aims = (tails["arl"] >= 1) & (tails["arl"] <= 1e15) & (tails["share"] > 0) & (tails["patience"] > 0)
-    return bool(aims.all() and all((size >= 0).all() for size in sizes))
+    least = min(tail.open, tail.held, tail.far_sizes[0], tail.far_sizes[1])
+    for i in range(KEPT + 1):
+        least = min(least, tail.roots[0, i], tail.roots[1, i])
+    return bool(1.0 <= tail.arl <= 1e15 and tail.share > 0.0 and tail.patience > 0.0 and least >= 0.0)
