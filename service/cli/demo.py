@@ -53,17 +53,31 @@ def _feed(settings: "Settings", stopped: threading.Event) -> None:
         sources = {stream.name: stream.values(Random(stream.name)) for stream in STREAMS}
         _load_history(api, sources)
         typer.echo(f"Open {url} and watch simulated-pump: it is about to go wrong. Ctrl+C ends the demo.")
+        still_open: set[str] = set()
         while True:
             batches = {name: {"value": next(values)} for name, values in sources.items()}
             for result in api.post("/v1/observations", json={"streams": batches}).json().get("streams", {}).values():
                 for alarm in result.get("alarms", []):
-                    typer.echo(f"{time.strftime('%X')}  {alarm['summary']}{' (routine)' if alarm['routine'] else ''}")
+                    if not alarm["recovery"]:
+                        _say(f"{alarm['summary']}{' (routine)' if alarm['routine'] else ''}")
+            was_open, still_open = still_open, _open_incidents(api)
+            for identifier in sorted(was_open - still_open):
+                if (reply := api.get(f"/v1/incidents/{identifier}")).is_success:
+                    _say(reply.json()["summary"])
             if stopped.wait(TICK_SECONDS):
                 return
 
 
+def _say(sentence: str) -> None:
+    typer.echo(f"{time.strftime('%X')}  {sentence}")
+
+
+def _open_incidents(api: "httpx.Client") -> set[str]:
+    return {incident["id"] for incident in api.get("/v1/incidents?state=open").json().get("items", [])}
+
+
 def _load_history(api: "httpx.Client", sources: dict[str, Any]) -> None:
-    """With its alarms acknowledged, so that the demo begins calm."""
+    """With its alarms acknowledged and its incidents closed, so that the demo begins calm."""
     for stream in STREAMS:
         api.put(f"/v1/streams/{stream.name}", json=stream.settings).raise_for_status()
     now = time.time()
@@ -72,3 +86,5 @@ def _load_history(api: "httpx.Client", sources: dict[str, Any]) -> None:
         batch = {"values": list(islice(values, HISTORY_TICKS)), "timestamps": times, "notify": False}
         for alarm in api.post(f"/v1/streams/{name}/observations", json=batch).raise_for_status().json()["alarms"]:
             api.post(f"/v1/alarms/{alarm['id']}/ack")
+    for identifier in _open_incidents(api):
+        api.post(f"/v1/incidents/{identifier}/close")

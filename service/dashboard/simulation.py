@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 from random import Random
 from typing import Any
@@ -53,6 +54,13 @@ def _status_codes(random: Random) -> Iterator[str]:
         yield random.choices(["200", "304", "404", "500"], [84, 11, 4.5, failures])[0]
 
 
+def _rack(place: int, random: Random) -> Iterator[float]:
+    """The cooling fails for half a minute. The heat reaches one rack after another, and is worst in the middle."""
+    for tick in count(-HISTORY_TICKS):
+        heat = (9 - abs(place - 4)) * _during(tick, 24 + 2 * place, 60, every=2100)
+        yield round(22 + 0.3 * place + heat + random.gauss(0, 0.25), 2)
+
+
 @dataclass(frozen=True)
 class Simulated:
     name: str
@@ -71,4 +79,5 @@ STREAMS = (
     Simulated(
         "simulated-status-codes", _status_codes, {"labels": {"site": "web"}, "detector": {"method": "categorical"}}
     ),
+    *(Simulated(f"simulated-rack-{n}", partial(_rack, n), {"labels": {"site": "north"}}) for n in range(1, 7)),
 )

@@ -8,7 +8,10 @@ import { drawShell, setTitle, watchService } from "./parts/shell.js";
 import { empty } from "./parts/notices.js";
 import alarms from "./views/alarms.js";
 import analyse from "./views/analyse.js";
+import incident from "./views/incident.js";
+import incidents from "./views/incidents.js";
 import overview from "./views/overview.js";
+import rules from "./views/rules.js";
 import settings from "./views/settings.js";
 import signIn from "./views/sign-in.js";
 import stream from "./views/stream.js";
@@ -23,8 +26,8 @@ function viewAt([section, name, page]) {
   if (!can("read")) return signIn;
   if (!section || section === "streams") return !name ? overview : page === "settings" ? settings : stream;
   if (section === "webhooks") return name && can("admin") ? webhook : webhooks;
-  if (section === "analyse") return analyse;
-  return section === "alarms" ? alarms : notFound;
+  if (section === "incidents") return name ? incident : incidents;
+  return new Map(Object.entries({ alarms, analyse, rules })).get(section) ?? notFound;
 }
 
 function notFound({ root }) {

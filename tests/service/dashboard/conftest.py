@@ -38,3 +38,10 @@ def page(browser, tolerated):
         yield context.new_page()
     assert [error for error in errors if not any(piece in error for piece in tolerated)] == []
     assert hosts == {"127.0.0.1"}
+
+
+@pytest.fixture
+def serve(serve, page):
+    """The page closes before its servers do, or its last polls would be errors."""
+    yield serve
+    page.close()

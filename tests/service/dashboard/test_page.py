@@ -16,6 +16,7 @@ def test_markup_stays_text_and_long_names_fit_a_phone(page, serve):
     server = serve()
     name = f"{MARKUP}/?#%20&{'w' * 120}"
     ok(server.api.put(path(name), json={"labels": {MARKUP: MARKUP}, "dimension_names": [MARKUP]}))
+    ok(server.api.post("/v1/rules", json={"streams": name, "labels": {MARKUP: MARKUP}}), 201)
     page.set_viewport_size({"width": 360, "height": 740})
 
     def check(selector):
@@ -34,6 +35,11 @@ def test_markup_stays_text_and_long_names_fit_a_phone(page, serve):
     check("textarea")
     visit(page, server)
     check("td.name")
+    check(".incident")
+    page.locator(".incident a").click()
+    check("h1")
+    visit(page, server, "rules")
+    check(".rules .chip")
     visit(page, server, "alarms")
     check(".alarm")
     visit(page, server, "webhooks")

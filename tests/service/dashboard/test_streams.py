@@ -27,7 +27,7 @@ def test_a_stream_appears_and_alarms_without_a_reload(page, serve):
     expect(row.get_by_role("progressbar")).to_have_attribute("value", "3")
 
     (alarm,) = send(server.api, "hello", [20 + 0.3 * value for value in levels(0, 5)])["alarms"]
-    expect(row.locator(".badge")).to_have_text("Alarm")
+    expect(row.locator(".badge")).to_have_text(alarm["severity"].title())
     expect(row).to_contain_text(alarm["summary"].removeprefix("hello rose"))
     expect(page).to_have_title("(1) Streams · driftwire")
     assert page.evaluate("window.neverReloaded")
@@ -47,7 +47,7 @@ def test_the_overview_puts_trouble_first_and_filters_and_pages(page, server, api
     button(page, "Next").click()
     expect(names.first).to_have_text("fleet-049")
 
-    page.get_by_role("button", name="Open alarm").click()
+    page.get_by_role("button", name="Open incident").click()
     expect(names).to_have_text(["fleet-zzz"])
     page.get_by_role("button", name="Warming up").click()
     page.get_by_label("Filter by label").fill("site=north")

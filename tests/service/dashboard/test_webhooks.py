@@ -48,3 +48,26 @@ def test_a_webhook_is_added_tested_replayed_and_deleted(page, server, api, toler
         button(page, "Delete").click()
         confirm(page, "Delete")
         expect(page.get_by_text("No webhooks yet")).to_be_visible()
+
+
+def test_a_pager_is_added_with_grouping_and_keeps_its_secrets_through_an_edit(page, serve):
+    server = serve()
+    with Receiver() as receiver:
+        visit(page, server, "webhooks")
+        button(page, "Add a webhook").click()
+        page.get_by_label("Format").select_option("pagerduty")
+        expect(page.get_by_label("Incident ends")).to_be_checked()
+        page.get_by_text("Headers for the receiver").click()
+        typed = {"Address": receiver.url, "Routing key": "k" * 32, "Group for": "30s", "Group by": "site, line"}
+        for label, text in (typed | {"Headers": "X-Token: hush-hush"}).items():
+            page.get_by_label(label, exact=True).fill(text)
+        confirm(page, "Add")
+        page.get_by_role("link", name=f"127.0.0.1:{receiver.port}").click()
+        expect(page.get_by_text("for 30s by site, line")).to_be_visible()
+        button(page, "Edit").click()
+        page.get_by_label("Severity").select_option("critical")
+        confirm(page, "Save")
+        expect(page.get_by_text("at least critical")).to_be_visible()
+        button(page, "Test").click()
+        sent = receiver.wait()[0]
+    assert (sent.json["routing_key"], sent.headers["x-token"]) == ("k" * 32, "hush-hush")

@@ -9,13 +9,14 @@ const ROW_HEIGHT = 34;
 const holdsLabels = (values) => values.some((item) => typeof item === "string");
 
 /** One lane for each of the `shown` dimensions, since they seldom share a unit; for labels, a row for each. */
-export function valueLanes({ values }, names, shown = names.map((_, i) => i)) {
+export function valueLanes({ values, unit }, names, shown = names.map((_, i) => i)) {
   if (holdsLabels(values)) return [labelLane(values, names[0])];
   return shown.map((dimension) => {
     const line = values.map((item) => (Array.isArray(item) ? item[dimension] : item));
     const step = Math.abs(line.at(-1) - line.at(-2));
     return {
       title: names[dimension],
+      subtitle: unit,
       dimension,
       height: [260, 150, 112][shown.length - 1] ?? 84,
       lines: [{ values: line, colour: "data" }],

@@ -55,17 +55,18 @@ function shares(pen, { alarm, began, noticed }, rows, name) {
   });
 }
 
-/** Each change as a band, from a dashed line where it began to a flag where it was noticed. */
-export function alarmMarks(alarms, { picked, tone = "bad" } = {}) {
+/** Each change as a band, from a dashed line where it began to a flag where it was noticed.
+ * `hasUnit` says whether an alarm's levels are in the unit of the line. */
+export function alarmMarks(alarms, { picked, tone = "bad", hasUnit = () => true } = {}) {
   const inOrder = alarms.toSorted((a, b) => a.index - b.index);
   return (pen, { xOf }, lane, isTop) => {
     const seen = inOrder
       .map((alarm) => ({ alarm, began: pen.x(xOf(alarm.change_index)), noticed: pen.x(xOf(alarm.index)) }))
       .filter(({ began, noticed }) => noticed >= 0 && began <= pen.width + 1);
-    const notable = seen.filter(({ alarm }) => !alarm.routine);
+    const notable = seen.filter(({ alarm }) => !alarm.routine && !alarm.recovery);
     const chosen = (seen.find(({ alarm }) => picked && alarm.id === picked) ?? notable.at(-1))?.alarm;
     seen.forEach(({ alarm, began, noticed }, i) => {
-      const name = alarm.routine ? "faint" : tone;
+      const name = alarm.recovery ? "good" : alarm.routine ? "faint" : tone;
       const strong = alarm === chosen || (!alarm.routine && notable.length <= CROWD);
       pen.box(Math.max(began, 0), 0, noticed, pen.height, name, strong ? 0.12 : 0.06);
       if (noticed - began > 4) upright(pen, began, name, { dash: [3, 3], alpha: strong ? 0.8 : 0.3 });
@@ -79,7 +80,7 @@ export function alarmMarks(alarms, { picked, tone = "bad" } = {}) {
       if (isTop && alarm.routine) pen.line([...flag, flag[0]], name);
       else if (isTop) pen.shape(flag, name);
       if (lane.rows && alarm === chosen) shares(pen, seen[i], lane.rows, name);
-      if (strong && alarm.dimensions.includes(lane.dimension)) {
+      if (strong && !alarm.recovery && hasUnit(alarm) && alarm.dimensions.includes(lane.dimension)) {
         const natural = began - pen.x(xOf(alarm.change_index - LEVEL.observations));
         const length = Math.max(LEVEL.least, Math.min(natural, LEVEL.most));
         const left = Math.min(began, Math.max(began - length, seen[i - 1]?.noticed ?? 0));

@@ -71,6 +71,7 @@ export function timeline({ signal, onZoom, utc = false }) {
         lane().draw?.(pen, scale);
         shown.marks?.(pen, scale, lane(), position === 0);
       });
+    const drawUnder = (made) => withPen(made, (pen) => shown.backdrop?.(pen, scale, lane()));
     return {
       height: height + (isLast ? AXIS_HEIGHT : 0),
       padding: [8, 22, isLast ? 0 : 6, 0],
@@ -88,13 +89,13 @@ export function timeline({ signal, onZoom, utc = false }) {
       ],
       // uPlot draws no axes without a series, so a lane that draws by itself gets a blank one.
       series: [{}, ...(lines.length ? lines : [{ colour: "data" }]).map(lineOptions)],
-      hooks: { draw: [draw] },
+      hooks: { drawAxes: [drawUnder], draw: [draw] },
     };
   }
 
   const columns = ({ lines }) => [
-    scale.xs,
-    ...(lines.length ? lines.map((line) => line.values) : [scale.xs.map(() => null)]),
+    scale.parted(scale.xs, (row) => (scale.xs[row - 1] + scale.xs[row]) / 2),
+    ...(lines.length ? lines.map((line) => line.values) : [scale.xs.map(() => null)]).map((line) => scale.parted(line)),
   ];
 
   function build() {
@@ -201,7 +202,7 @@ export function timeline({ signal, onZoom, utc = false }) {
       ),
     /**
      * `data` has indices and times. `view` is the range of it to show, and `bounds` the range that can be asked for.
-     * `marks` draws over every lane, and `describe(index, tolerance)` adds a line to the tip.
+     * `backdrop` draws under every lane and `marks` over it, and `describe(index, tolerance)` adds a line to the tip.
      */
     show(next) {
       shown = next;
@@ -210,7 +211,7 @@ export function timeline({ signal, onZoom, utc = false }) {
       const wanted = JSON.stringify([
         axisWidth,
         scale.isTime,
-        shown.lanes.map(({ title, height, rows, key }) => [title, height, !rows, key]),
+        shown.lanes.map(({ title, subtitle, height, rows, key }) => [title, subtitle, height, !rows, key]),
       ]);
       if (wanted === layout) plots.forEach((made, i) => made.setData(columns(shown.lanes[i])));
       else build();

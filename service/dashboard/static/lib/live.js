@@ -3,6 +3,10 @@
 const EVENT_TYPES = [
   "alarm.raised",
   "alarm.acknowledged",
+  "incident.opened",
+  "incident.escalated",
+  "incident.updated",
+  "incident.resolved",
   "stream.silent",
   "stream.resumed",
   "stream.created",

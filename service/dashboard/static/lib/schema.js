@@ -25,10 +25,10 @@ export function flatten(schema) {
 
 /** The settings of a stream, and the options of each method by its name. */
 export async function streamSchemas() {
-  const { StreamSettings, MinChange } = (await openapi()).components.schemas;
+  const { StreamSettings, MinChange, Limits } = (await openapi()).components.schemas;
   const { properties } = StreamSettings;
   const methods = Object.fromEntries(properties.detector.anyOf.map((method) => [method.title, method.properties]));
-  return { settings: properties, minChange: MinChange.properties, methods };
+  return { settings: properties, minChange: MinChange.properties, limits: Limits.properties, methods };
 }
 
 /** The options that an analysis takes in its query. */

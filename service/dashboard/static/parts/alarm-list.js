@@ -18,7 +18,12 @@ export const findAlarm = (id, signal) =>
     if (error.status !== 404) throw error;
   });
 
-export const alarmIcon = (alarm) => icon(alarm.kind === "level" ? (alarm.direction ?? "shape") : alarm.kind);
+export const alarmIcon = ({ kind, direction, recovery }) =>
+  icon(recovery ? "check" : kind === "level" ? (direction ?? "shape") : kind);
+
+/** The sentence of an alarm or an incident. One of a series with a very long name begins with a shorter one. */
+export const withName = ({ summary, stream }) =>
+  summary.startsWith(stream) ? [h("b", stream), summary.slice(stream.length)] : summary;
 
 /** The sentence without the stream's name, for where that is already shown. */
 export function withoutName({ summary }, name) {
@@ -35,9 +40,7 @@ export function delay(alarm) {
 
 function row(alarm, { named, onPick, picked }) {
   const open = !alarm.acknowledged && !alarm.routine;
-  const sentence = named
-    ? [h("b", alarm.stream), alarm.summary.slice(alarm.stream.length)]
-    : withoutName(alarm, alarm.stream);
+  const sentence = named ? withName(alarm) : withoutName(alarm, alarm.stream);
   const onclick = (event) => {
     if (!onPick || event.ctrlKey || event.metaKey) return;
     event.preventDefault();
@@ -45,7 +48,11 @@ function row(alarm, { named, onPick, picked }) {
   };
   return h(
     "li.alarm",
-    { "data-key": alarm.id, class: open && "open", "aria-current": alarm.id === picked },
+    {
+      "data-key": alarm.id,
+      class: alarm.recovery ? "good" : open && (alarm.severity === "critical" ? "bad" : "warn"),
+      "aria-current": alarm.id === picked,
+    },
     h("time", { datetime: alarm.time }, clock(alarm.time)),
     h("span.mark", alarmIcon(alarm)),
     h(
@@ -53,6 +60,7 @@ function row(alarm, { named, onPick, picked }) {
       h("a", { href: link(["streams", alarm.stream], { alarm: alarm.id }), onclick }, sentence),
       h(
         "small",
+        alarm.recovery && "Back to normal · ",
         delay(alarm),
         h("span.wide", ` · statistic ${number(alarm.statistic)}, threshold ${number(alarm.threshold)}`),
       ),
@@ -68,8 +76,8 @@ function row(alarm, { named, onPick, picked }) {
   );
 }
 
-function byDay(alarms, options) {
-  return alarms.flatMap((alarm, i) => {
+export function alarmRows(alarms, options) {
+  const rows = alarms.flatMap((alarm, i) => {
     const date = day(alarm.time);
     const starts = i === 0 || date !== day(alarms[i - 1].time);
     return [
@@ -77,6 +85,7 @@ function byDay(alarms, options) {
       row(alarm, options),
     ];
   });
+  return h("ul.alarms", rows);
 }
 
 /** `reload` asks the view to call `load` again. The two kinds are fetched apart, so routine ones crowd out no other. */
@@ -90,7 +99,7 @@ export function alarmList({ signal, reload, nothing, ...options }) {
       reload();
     };
     return [
-      h("ul.alarms", byDay(items, { ...options, picked })),
+      alarmRows(items, { ...options, picked }),
       more && h("footer", button("Show older", extend, { class: "small" })),
     ];
   }

@@ -39,13 +39,13 @@ export function choice(label, options, current, onChoose) {
   return h("div.choice", { role: "group", "aria-label": label }, options.map(one));
 }
 
-export function searchBox(label, value, onSearch) {
+export function searchBox(label, value, onSearch, placeholder = label) {
   let timer;
   const oninput = ({ target }) => {
     clearTimeout(timer);
     timer = setTimeout(() => target.isConnected && onSearch(target.value.trim()), 150);
   };
-  const input = h("input", { type: "search", placeholder: label, "aria-label": label, value, oninput });
+  const input = h("input", { type: "search", placeholder, "aria-label": label, value, oninput });
   return h("label.search", icon("search"), input);
 }
 
@@ -66,7 +66,7 @@ export function dialog({ title, body, submit, danger, onSubmit }) {
     }
   };
   const buttons = h("div.row.end", onSubmit && button("Cancel", () => element.close()), confirm);
-  const form = h("form.stack", { onsubmit }, h("h2", title), body, problem, buttons);
+  const form = h("form.stack", { onsubmit }, h("h2", title), body, h("div.stack.last-word", problem, buttons));
   const element = h("dialog", { "aria-label": title, onclose: () => element.remove() }, form);
   document.body.append(element);
   element.showModal();

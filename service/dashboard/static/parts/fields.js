@@ -36,12 +36,12 @@ export function numberOrText(text) {
 }
 
 /** A field for an OpenAPI schema. A value that equals the default is shown as the placeholder. */
-export function schemaField(name, schema, value, { label = words(name), hint, placeholder } = {}) {
+export function schemaField(name, schema, value, { label = words(name), hint, placeholder, blank = "default" } = {}) {
   const { description, default: usual, types, values, items } = flatten(schema);
   const choices = types.includes("boolean") ? [true, false] : values;
   if (types.every((type) => type === "null" || type === "boolean")) {
     const text = (item) => (item === true ? "yes" : item === false ? "no" : item);
-    const options = [...(usual == null ? [["", "default"]] : []), ...choices.map((item) => [item, text(item)])];
+    const options = [...(usual == null ? [["", blank]] : []), ...choices.map((item) => [item, text(item)])];
     const control = select(options, value ?? usual);
     return field(name, label, control, hint ?? description, () => choices.find((item) => `${item}` === control.value));
   }
@@ -66,16 +66,16 @@ export function linesField(name, label, lines, hint) {
   return field(name, label, control, hint, read);
 }
 
-export function labelsField(labels, hint) {
+export function labelsField(labels, hint, name = "labels", label = "Labels") {
   const lines = linesField(
-    "labels",
-    "Labels",
+    name,
+    label,
     Object.entries(labels).map((pair) => pair.join("=")),
     hint,
   );
   const pair = (line) => {
     const [, key, value] = line.match(/^(.+?)\s*=\s*(.*)$/) ?? [];
-    if (!key) throw Object.assign(new Error(`Write the label “${line}” as key=value.`), { field: "labels" });
+    if (!key) throw Object.assign(new Error(`Write the label “${line}” as key=value.`), { field: name });
     return [key, value];
   };
   return { ...lines, read: () => Object.fromEntries(lines.read().map(pair)) };

@@ -4,10 +4,12 @@ import { remember } from "../lib/address.js";
 import { collect, get, streamPath } from "../lib/api.js";
 import { h, render } from "../lib/dom.js";
 import { count, duration } from "../lib/format.js";
+import { paceOf } from "../lib/pace.js";
 import { statisticLane, valueLanes } from "../charts/lanes.js";
 import { alarmMarks } from "../charts/marks.js";
 import { scaleOf } from "../charts/scale.js";
 import { timeline } from "../charts/timeline.js";
+import { drawBand, shadeIncidents, usualBand } from "../charts/usual.js";
 import { delay, findAlarm, withoutName } from "./alarm-list.js";
 import { choice } from "./controls.js";
 import { dimensionPicker } from "./dimension-picker.js";
@@ -18,6 +20,11 @@ const POINTS = 2500;
 const MOST_MARKED = 1000;
 const WINDOWS = [60, 300, 900, 3600, 21_600, 172_800, 604_800, 2_592_000, 31_536_000];
 const LEAST_CONTEXT = 100;
+const WATCHED = { counter: "Rate", price: "Returns" };
+
+/** Whether an alarm's levels are in the unit of the line: a counter's are rates, and a price's level is a price. */
+export const inUnitOf = (type, isWatched) => (alarm) =>
+  type === "price" ? !isWatched && alarm.kind !== "spread" : type !== "counter" || isWatched;
 
 /** For a chart's tip: the alarm whose band lies under the pointer. */
 export const describeAlarms = (alarms, name) => (index, tolerance) => {
@@ -25,7 +32,7 @@ export const describeAlarms = (alarms, name) => (index, tolerance) => {
   return alarm && `${withoutName(alarm, name)}. ${delay(alarm)}.`;
 };
 
-export const alarmLegend = (tone = "") =>
+export const alarmLegend = (tone = "", ...more) =>
   h(
     "div.legend",
     { class: tone },
@@ -34,14 +41,16 @@ export const alarmLegend = (tone = "") =>
     h("span", h("i.before"), "level before"),
     h("span", h("i.after"), "after"),
     h("span", h("i.usual"), "routine"),
+    more,
   );
 
-/** `reload` asks the view to call `load` again. */
-export function historyChart({ name, query, signal, reload }) {
+/** `reload` asks the view to call `load` again. `around` is the range to show unless the address names one. */
+export function historyChart({ name, query, signal, reload, around }) {
   const whole = (key) => (/^\d+$/.test(query.get(key)) ? Number(query.get(key)) : null);
   // One of: {start, end} in indices, {last} in seconds, {alarm}, or nothing for all that is kept.
   let view = { start: whole("start"), end: whole("end"), last: whole("last"), alarm: query.get("alarm") };
-  let loaded, draw, aroundAlarm;
+  if (around && !query.size) view = around;
+  let loaded, draw, aroundAlarm, pace, showsWatched;
   let span = 0;
 
   function look(next) {
@@ -58,7 +67,7 @@ export function historyChart({ name, query, signal, reload }) {
     picker.element,
     blank,
     chart.element,
-    h("footer", alarmLegend(), caption),
+    h("footer", alarmLegend("", h("span", h("i.range"), "usual range"), h("span", h("i.shade"), "incident")), caption),
   );
 
   async function rangeOf({ start, end, last, alarm: id }, stream) {
@@ -80,25 +89,51 @@ export function historyChart({ name, query, signal, reload }) {
     const asked = view;
     const range = await rangeOf(asked, stream);
     const reach = Math.min(stream.next_index, range?.end ?? Infinity);
-    const wanted = JSON.stringify([asked, stream.created, reach, stream.alarm_count, stream.threshold_pending]);
+    const watched = (WATCHED[stream.type] && showsWatched) ?? stream.type !== "price";
+    const wanted = JSON.stringify([
+      asked,
+      stream.created,
+      reach,
+      stream.alarm_count,
+      stream.threshold_pending,
+      stream.incident,
+      watched,
+    ]);
     if (wanted === loaded) return;
-    const data = await get(`${streamPath(name)}/history`, { ...range, points: POINTS }, signal);
+    const data = await get(`${streamPath(name)}/history`, { ...range, points: POINTS, watched, usual: true }, signal);
     const filter = { stream: name, since: data.times[0], until: range?.end && data.times.at(-1) };
-    const alarms = data.count ? (await collect("v1/alarms", filter, MOST_MARKED, signal)).items : [];
+    const marked = async (path) => (data.count ? (await collect(path, filter, MOST_MARKED, signal)).items : []);
+    const [alarms, incidents] = await Promise.all(["v1/alarms", "v1/incidents"].map(marked));
     if (asked !== view) return;
     loaded = wanted;
     if (data.count > 1 && (!span || data.count === data.next_index - data.first_index)) span = spanOf(data);
-    draw = () => show(stream, data, alarms);
+    pace = paceOf(data) ?? pace;
+    draw = () => show(stream, data, alarms, incidents, watched);
     draw();
   }
 
-  function show(stream, data, alarms) {
+  function switchUnit(watched) {
+    showsWatched = watched;
+    reload();
+  }
+
+  function show(stream, data, alarms, incidents, watched) {
     const windows = WINDOWS.filter((seconds) => seconds < 0.8 * span).slice(-3);
     const options = [...windows.map((seconds) => [seconds, duration(seconds).replace("365 d", "1 y")]), ["all", "All"]];
-    const current = view.last ?? (view.alarm || view.end ? null : "all");
+    const current = view.last ?? (view.alarm || view.end || view.start ? null : "all");
     render(
       tools,
       chart.buttons(),
+      WATCHED[stream.type] &&
+        choice(
+          "Unit",
+          [
+            [false, "As sent"],
+            [true, WATCHED[stream.type]],
+          ],
+          watched,
+          switchUnit,
+        ),
       choice("Range", options, current, (last) => look(last === "all" ? {} : { last })),
     );
     render(
@@ -111,11 +146,17 @@ export function historyChart({ name, query, signal, reload }) {
     if (!data.count) return;
     const names = dimensionNames(stream);
     const telling = alarms.find((alarm) => alarm.id === view.alarm) ?? alarms.find((alarm) => !alarm.routine);
+    const lanes = valueLanes(data, names, picker.shown(names, telling?.dimensions));
+    if (data.usual_low) for (const lane of lanes) lane.band = usualBand(data, lane.dimension, incidents, stream.period);
     chart.show({
       data,
       bounds: [data.first_index, data.next_index],
-      lanes: [...valueLanes(data, names, picker.shown(names, telling?.dimensions)), statisticLane(data)],
-      marks: alarmMarks(alarms, { picked: view.alarm }),
+      lanes: [...lanes, statisticLane(data)],
+      backdrop(pen, scale, { band }) {
+        shadeIncidents(pen, scale, incidents);
+        if (band) drawBand(pen, scale, band);
+      },
+      marks: alarmMarks(alarms, { picked: view.alarm, hasUnit: inUnitOf(stream.type, watched) }),
       describe: describeAlarms(alarms, name),
     });
   }
@@ -123,6 +164,7 @@ export function historyChart({ name, query, signal, reload }) {
   return {
     element,
     load,
+    pace: () => pace,
     picked: () => view.alarm,
     pick(alarm) {
       look({ alarm: alarm.id });

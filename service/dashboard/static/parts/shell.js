@@ -1,4 +1,4 @@
-// What surrounds every view: the tabs, the theme, the tab's title, and word of a lost connection.
+// What surrounds every view: the tabs, the theme, the tab's title, and word of a lost connection or a full store.
 
 import { here } from "../lib/address.js";
 import { get } from "../lib/api.js";
@@ -8,21 +8,24 @@ import { outage, poll, service, showOutage } from "../lib/live.js";
 import { can, session, signOut } from "../lib/session.js";
 import { action, button, iconButton } from "./controls.js";
 import { icon } from "./icons.js";
+import { prose } from "./notices.js";
 
 const TABS = [
   ["streams", "Streams", "streams"],
+  ["incidents", "Incidents", "alarm"],
   ["alarms", "Alarms", "bell"],
+  ["rules", "Rules", "rules"],
   ["analyse", "Analyse", "analyse"],
   ["webhooks", "Webhooks", "webhook"],
 ];
 const systemIsDark = matchMedia("(prefers-color-scheme: dark)");
 const page = document.documentElement;
-let alarming = 0;
+let incidents = 0;
 let title = "";
 
 export function setTitle(text) {
   title = text;
-  document.title = `${outage ? "(offline) " : alarming ? `(${alarming}) ` : ""}${title && `${title} · `}driftwire`;
+  document.title = `${outage ? "(offline) " : incidents ? `(${incidents}) ` : ""}${title && `${title} · `}driftwire`;
 }
 
 function switchTheme() {
@@ -48,13 +51,13 @@ function applyTheme(chosen) {
 
 function tab([section, text, symbol]) {
   const current = (here().path[0] || "streams") === section;
-  const tally = h("span.tally", { title: `${count(alarming, "stream")} with an open alarm` }, number(alarming));
+  const tally = h("span.tally", { title: count(incidents, "open incident") }, number(incidents));
   return h(
     "a",
     { href: section === "streams" ? "#/" : `#/${section}`, "aria-current": current && "page" },
     icon(symbol),
     text,
-    section === "alarms" && alarming > 0 && tally,
+    section === "incidents" && incidents > 0 && tally,
   );
 }
 
@@ -78,15 +81,23 @@ export function drawShell() {
   setTitle(title);
 }
 
-/** Counts the open alarms, and by doing so finds out whether the service and its Redis are there. */
+async function showStorage(signal) {
+  const { full, warnings } = await get("v1/storage", {}, signal);
+  const banner = (text) =>
+    h("p.banner", { class: full ? "bad" : "warn", role: "alert" }, icon("alarm"), h("span", prose(text)));
+  render(document.getElementById("storage"), warnings.map(banner));
+}
+
+/** Counts the open incidents, and by doing so finds out whether the service and its Redis are there. */
 export function watchService(signal) {
   const load = async () => {
-    alarming = (await get("v1/streams", { limit: 1 }, signal)).counts.alarming;
+    incidents = (await get("v1/streams", { limit: 1 }, signal)).counts.incident;
     showOutage(null);
   };
   const check = poll({ signal, interval: 10_000, load, onError: showOutage, onOutage: showOutage });
+  poll({ signal, interval: 30_000, load: () => showStorage(signal), onError() {}, onOutage() {} });
   service.addEventListener("doubt", () => outage || check(), { signal });
-  signal.addEventListener("abort", () => (alarming = 0));
+  signal.addEventListener("abort", () => (incidents = 0));
 }
 
 service.addEventListener("outage", drawShell);

@@ -3,11 +3,12 @@
 import { link } from "../lib/address.js";
 import { h } from "../lib/dom.js";
 import { count, moment } from "../lib/format.js";
+import { severityBadge } from "./incident-board.js";
 import { badge } from "./notices.js";
 
 export function stateBadge(stream) {
   if (stream.problem) return badge("bad", "failed", "Damaged");
-  if (stream.alarming) return badge("bad", "alarm", "Alarm");
+  if (stream.incident) return severityBadge(stream.incident_severity);
   if (stream.state === "silent") return badge("warn", "silent", "Silent");
   if (stream.threshold_pending) return badge("", "warming", "Calibrating");
   return stream.state === "warming_up" ? badge("", "warming", "Warming up") : badge("good", "watching", "Watching");
@@ -15,17 +16,18 @@ export function stateBadge(stream) {
 
 /** What the badge leaves unsaid. */
 export function stateDetail(stream) {
-  const { warmup, warmup_remaining: remaining, muted_until: mutedUntil } = stream;
+  const { warmup, warmup_remaining: remaining, muted_until: mutedUntil, mute_planned: planned } = stream;
   const learning = stream.state === "warming_up" && remaining > 0;
   return [
-    stream.alarming && stream.state === "silent" && h("span", "silent"),
+    stream.incident && stream.state === "silent" && h("span", "silent"),
     mutedUntil && h("span", { title: `Until ${moment(mutedUntil)}` }, "muted"),
+    !mutedUntil && planned && h("span", { title: `From ${moment(planned.start)}` }, "mute planned"),
     learning &&
       h(
         "span.warmup",
         { title: `Needs ${count(remaining, "more observation")}` },
         h("progress", { value: Math.max(warmup - remaining, 0), max: warmup, "aria-label": "Warm-up" }),
-        stream.alarming ? "relearning" : `${remaining} to go`,
+        stream.incident ? "relearning" : `${remaining} to go`,
       ),
   ];
 }

@@ -16,7 +16,7 @@ import { setTitle } from "../parts/shell.js";
 const MOST_EXPORTED = 100_000;
 const PLAIN_COLUMNS = [
   ...["time", "stream", "summary", "kind", "direction", "routine", "acknowledged", "change_time"],
-  ...["index", "change_index", "statistic", "threshold", "method", "id"],
+  ...["index", "change_index", "statistic", "threshold", "method", "id", "severity", "incident", "recovery"],
 ];
 
 export default function alarms({ root, query, signal }) {

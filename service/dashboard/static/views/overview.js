@@ -1,38 +1,44 @@
-// Every stream, those in trouble first. The service filters and pages, so the page holds one screenful at any size.
+// What is wrong now, and then every stream, those in trouble first. The service filters and pages the streams.
 
 import { link, remember } from "../lib/address.js";
-import { get } from "../lib/api.js";
+import { collect, get } from "../lib/api.js";
 import { h, render } from "../lib/dom.js";
-import { count, number, value } from "../lib/format.js";
+import { count, number } from "../lib/format.js";
 import { poll } from "../lib/live.js";
-import { session } from "../lib/session.js";
-import { sparkline } from "../charts/sparkline.js";
-import { alarmIcon, withoutName } from "../parts/alarm-list.js";
-import { button, copyable, searchBox, when } from "../parts/controls.js";
+import { can, session } from "../lib/session.js";
+import { troubles } from "../lib/troubles.js";
+import { button, copyable, searchBox } from "../parts/controls.js";
 import { icon } from "../parts/icons.js";
+import { incidentBoard } from "../parts/incident-board.js";
 import { labelFilter } from "../parts/label-filter.js";
 import { empty, failure } from "../parts/notices.js";
 import { setTitle } from "../parts/shell.js";
-import { dimensionNames, labelChips, stateBadge, stateDetail } from "../parts/status.js";
+import { streamSelection } from "../parts/stream-selection.js";
+import { streamTable } from "../parts/stream-table.js";
 
 const PAGE = 50;
 const STATES = [
   ["", "All streams", "streams", ""],
-  ["alarming", "Open alarm", "alarm", "bad"],
+  ["incident", "Open incident", "alarm", "bad"],
   ["silent", "Silent", "silent", "warn"],
   ["warming_up", "Warming up", "warming", ""],
   ["watching", "Watching", "watching", "good"],
 ];
-const HEADINGS = ["State", "Stream", "Latest values", "Last value", "Last alarm"];
+const MOST_OPEN = 1000;
+const MOST_GROUPS = 6;
 
 export default function overview({ root, query, signal }) {
   setTitle("Streams");
   const filter = { search: query.get("search") ?? "", label: query.getAll("label"), state: query.get("state") ?? "" };
   let cursors = [];
+  let draw;
+  const picked = streamSelection(() => draw());
+  const inTrouble = troubles(signal);
 
   function narrow(change) {
     remember(Object.assign(filter, change));
     cursors = [];
+    picked.clear();
     reload();
   }
 
@@ -44,36 +50,46 @@ export default function overview({ root, query, signal }) {
 
   const labels = labelFilter(filter.label, (label) => narrow({ label }));
   const tiles = h("div.tiles", { role: "group", "aria-label": "Filter by state" });
-  const search = searchBox("Search streams", filter.search, (text) => narrow({ search: text }));
-  const filters = h("div.contents", tiles, h("div.row", search, labels.element));
+  const search = searchBox("Search streams", filter.search, (text) => narrow({ search: text }), "Search, or plant-*");
+  const now = h("section.card", { "aria-label": "Open incidents" });
+  const filters = h("div.contents", now, tiles, h("div.row", search, labels.element));
   const list = h("div");
-  root.append(h("h1.unseen", "Streams"), filters, list);
+  root.append(h("h1.unseen", "Streams"), filters, list, picked.element);
 
   async function load() {
-    const { state, ...rest } = filter;
+    const { state, label, search: text } = filter;
+    const scope = { label, [text.includes("*") ? "match" : "search"]: text };
     const trail = cursors;
-    const selection = { ...rest, ...(state === "alarming" ? { alarming: true } : { state }) };
+    const selection = { ...scope, ...(["alarming", "incident"].includes(state) ? { [state]: true } : { state }) };
     const paging = { order: "trouble", sparkline: true, limit: PAGE, cursor: trail.at(-1) };
-    const page = await get("v1/streams", { ...selection, ...paging }, signal);
+    const [page, open] = await Promise.all([
+      get("v1/streams", { ...selection, ...paging }, signal),
+      collect("v1/incidents", { state: "open" }, MOST_OPEN, signal),
+    ]);
     if (trail.length && !page.items.length) return turn([]);
     const counts = { ...page.counts, "": page.counts.warming_up + page.counts.watching + page.counts.silent };
-    filters.hidden = !counts[""] && !rest.search && !rest.label.length;
+    filters.hidden = !counts[""] && !text && !label.length;
     if (filters.hidden) return render(list, welcome());
+    render(now, whatIsWrong(open, page.counts.incident));
     labels.suggest(page.items);
     render(
       tiles,
       STATES.map((tile) => stateTile(tile, counts, state, narrow)),
     );
-    const withLabel = (label) => link([], { ...filter, label: [...new Set([...filter.label, label])] });
-    render(
-      list,
-      h(
-        "section.card",
-        { "data-key": "list" },
-        page.items.length ? streamTable(page.items, withLabel) : empty("No stream matches", "Try fewer filters."),
-        (page.next || trail.length > 0) && pager(page, trail, turn),
-      ),
-    );
+    const withLabel = (added) => link([], { ...filter, label: [...new Set([...label, added])] });
+    const options = { withLabel, troubleOf: inTrouble.of, tick: can("admin") ? picked.tick : null };
+    draw = () => {
+      const table = page.items.length
+        ? streamTable(page.items, options)
+        : empty("No stream matches", "Try fewer filters.");
+      render(
+        list,
+        h("section.card", { "data-key": "list" }, table, (page.next || trail.length > 0) && pager(page, trail, turn)),
+      );
+      picked.draw(page.total, !state && !scope.search && { label, match: scope.match ?? "*" });
+    };
+    draw();
+    if (await inTrouble.load(page.items, open.items)) draw();
   }
 
   const reload = poll({ signal, interval: 2000, load, onError: (error) => render(list, failure(error)) });
@@ -86,48 +102,11 @@ function stateTile([state, text, symbol, tone], counts, current, narrow) {
   });
 }
 
-function streamTable(streams, withLabel) {
-  return h(
-    "table.streams",
-    h(
-      "thead",
-      h(
-        "tr",
-        HEADINGS.map((heading) => h("th", { scope: "col" }, heading)),
-      ),
-    ),
-    h(
-      "tbody",
-      streams.map((stream) => row(stream, withLabel)),
-    ),
-  );
-}
-
-function row(stream, withLabel) {
-  const { name, last_alarm: alarm, last_value: last } = stream;
-  const several = Array.isArray(last) && last.length > 1;
-  const others = `${dimensionNames(stream)[0]}, and ${stream.dimensions - 1} more`;
-  return h(
-    "tr",
-    { "data-key": name, class: alarm?.id === stream.open_alarm && "open" },
-    h("td.state", stateBadge(stream), h("small", stateDetail(stream))),
-    h(
-      "td.name",
-      h("a", { href: link(["streams", name]), title: name }, name),
-      h("div.chips", labelChips(stream.labels, withLabel)),
-    ),
-    h("td.trend", sparkline(stream), several && h("small", others)),
-    h(
-      "td.last",
-      h("span", { title: value(last) }, value(several ? last[0] : last)),
-      h("small", when(stream.last_seen)),
-    ),
-    h(
-      "td.latest",
-      stream.problem ?? (alarm && h("span", { title: alarm.summary }, alarmIcon(alarm), withoutName(alarm, name))),
-      alarm && h("small", when(alarm.time), alarm.routine ? " · routine" : alarm.acknowledged && " · acknowledged"),
-    ),
-  );
+function whatIsWrong({ items, more }, total) {
+  const all = h("a.faint", { href: link(["incidents"]) }, "All incidents");
+  if (!items.length) return h("p.calm", icon("watching"), h("b", "No open incident"), all);
+  const title = count(more ? Math.max(total, items.length) : items.length, "open incident");
+  return [h("header", h("h2", title), all), incidentBoard([[null, items]], MOST_GROUPS)];
 }
 
 function pager(page, trail, turn) {

@@ -4,6 +4,7 @@ import { link } from "../lib/address.js";
 import { analyse, call, collect, discard, get, streamPath } from "../lib/api.js";
 import { fill, h, render } from "../lib/dom.js";
 import { count, moment, number } from "../lib/format.js";
+import { paceOf } from "../lib/pace.js";
 import { streamSchemas } from "../lib/schema.js";
 import { can } from "../lib/session.js";
 import { statisticLane, valueLanes } from "../charts/lanes.js";
@@ -13,20 +14,31 @@ import { alarmIcon, delay, withoutName } from "../parts/alarm-list.js";
 import { button, card, crumb } from "../parts/controls.js";
 import { dimensionPicker } from "../parts/dimension-picker.js";
 import { blame } from "../parts/fields.js";
-import { alarmLegend, describeAlarms } from "../parts/history-chart.js";
+import { alarmLegend, describeAlarms, inUnitOf } from "../parts/history-chart.js";
 import { empty, failure, note, progress, toast } from "../parts/notices.js";
 import { settingsForm } from "../parts/settings-form.js";
 import { setTitle } from "../parts/shell.js";
 import { dimensionNames } from "../parts/status.js";
 
-const REPLAYED = ["detector", "direction", "min_change", "cooldown"];
+const REPLAYED = [
+  "detector",
+  "direction",
+  "min_change",
+  "cooldown",
+  "type",
+  "missing_values",
+  "limits",
+  "spikes",
+  "timezone",
+];
 const MOST_COMPARED = 5000;
 const MOST_LISTED = 200;
 
 export default async function settingsView({ root, name, signal }) {
   setTitle(`Settings of ${name}`);
   const [stream, schemas] = await Promise.all([get(streamPath(name), {}, signal), streamSchemas()]);
-  const fields = settingsForm(schemas, stream);
+  const history = stream.problem ? null : await get(`${streamPath(name)}/history`, { points: 50 }, signal);
+  const fields = settingsForm(schemas, stream, { pace: history && paceOf(history) });
   const [problem, status, outdated] = [h("div"), h("div"), h("div")];
   const result = h(
     "div",
@@ -74,7 +86,7 @@ export default async function settingsView({ root, name, signal }) {
       shown?.abort();
       shown = new AbortController();
       fill(outdated);
-      showReplay(result, stream, analysis.result, stored.items, AbortSignal.any([signal, shown.signal]));
+      showReplay(result, { ...stream, ...Object.fromEntries(changes) }, analysis.result, stored.items, AbortSignal.any([signal, shown.signal]));
       result.scrollIntoView({ block: "nearest" });
     } finally {
       if (run === mine) render(status);
@@ -89,7 +101,7 @@ export default async function settingsView({ root, name, signal }) {
 
   function edited() {
     if (shown) render(outdated, note("The settings have changed since this preview."));
-    restart.hidden = !can("admin") || !fields.detectorChanged();
+    restart.hidden = !can("admin") || !fields.restarts();
   }
 
   const onsubmit = (event) => {
@@ -127,6 +139,7 @@ function compare(replayed, stored) {
 }
 
 function showReplay(parent, stream, replay, everyStored, signal) {
+  const { type } = stream;
   const { alarms, chart: data, source, suppressed } = replay;
   const stored = everyStored.filter(
     ({ index }) => index >= source.first_index && index < source.first_index + source.length,
@@ -150,7 +163,7 @@ function showReplay(parent, stream, replay, everyStored, signal) {
     chart.show({
       data,
       lanes: [...valueLanes(data, names, picker.shown(names, alarms.at(-1)?.dimensions)), statisticLane(data)],
-      marks: alarmMarks(alarms, { tone: "trial" }),
+      marks: alarmMarks(alarms, { tone: "trial", hasUnit: inUnitOf(type, Boolean(data.unit)) }),
       describe: describeAlarms(alarms, stream.name),
     });
   }

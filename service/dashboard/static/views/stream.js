@@ -5,23 +5,20 @@ import { call, get, streamPath } from "../lib/api.js";
 import { h, render } from "../lib/dom.js";
 import { count, moment, number, value } from "../lib/format.js";
 import { poll } from "../lib/live.js";
+import { atPace, isTooRare } from "../lib/pace.js";
 import { can } from "../lib/session.js";
-import { acknowledge, alarmList, findAlarm, withoutName } from "../parts/alarm-list.js";
+import { alarmList, withoutName } from "../parts/alarm-list.js";
 import { action, button, card, crumb, dialog, facts, when } from "../parts/controls.js";
-import { field, select } from "../parts/fields.js";
 import { historyChart } from "../parts/history-chart.js";
 import { icon } from "../parts/icons.js";
-import { empty, failure, note, toast } from "../parts/notices.js";
+import { toneOf } from "../parts/incident-board.js";
+import { findIncident, reviewIncident } from "../parts/incident-controls.js";
+import { empty, failure, note, toast, warning } from "../parts/notices.js";
 import { setTitle } from "../parts/shell.js";
 import { labelChips, stateBadge } from "../parts/status.js";
+import { muteDialog } from "../parts/stream-actions.js";
 
-const MUTES = [
-  ["1h", "1 hour"],
-  ["4h", "4 hours"],
-  ["1d", "1 day"],
-  ["7d", "1 week"],
-  ["30d", "30 days"],
-];
+const LATE_NOTICE_MS = 86_400_000;
 
 export default function streamView({ root, name, query, signal }) {
   setTitle(name);
@@ -35,14 +32,13 @@ export default function streamView({ root, name, query, signal }) {
     h("div.stack", chart.element, card("Alarms", null, alarms.element)),
     card("Details", null, details),
   );
-  let open;
   root.append(crumb("Streams", "#/"), top, body);
 
   async function load() {
     const stream = await get(streamPath(name), {}, signal);
-    open = await openAlarm(stream, open, signal);
+    const open = stream.incident && (await findIncident(stream.incident, signal));
     render(top, heading(stream), notices(stream, open));
-    render(details, facts(detailsOf(stream)));
+    render(details, facts(detailsOf(stream, chart.pace())));
     body.hidden = false;
     // The figures of a damaged stream are blanks, not measurements.
     chart.element.hidden = details.parentNode.hidden = Boolean(stream.problem);
@@ -60,6 +56,7 @@ export default function streamView({ root, name, query, signal }) {
 
 function heading(stream) {
   const { name } = stream;
+  const mute = (body) => call("POST", `${streamPath(name)}/mute`, { body });
   const unmute = action(() => call("DELETE", `${streamPath(name)}/mute`));
   return h(
     "div.heading",
@@ -69,9 +66,9 @@ function heading(stream) {
       h("a.button", { href: link(["streams", name, "settings"]) }, icon("settings"), "Settings"),
       h("a.button", { href: link(["analyse"], { stream: name }) }, icon("analyse"), "Analyse"),
       can("admin") && [
-        stream.muted_until
+        stream.muted_until || stream.mute_planned
           ? button("Unmute", unmute, { symbol: "bell" })
-          : button("Mute", () => mute(name), { symbol: "muted" }),
+          : button("Mute", () => muteDialog("Mute this stream", mute), { symbol: "muted" }),
         button("Reset", () => reset(name), { symbol: "again" }),
         button("Delete", () => remove(stream), { symbol: "trash" }),
       ],
@@ -79,28 +76,39 @@ function heading(stream) {
   );
 }
 
-/** The status holds only the newest alarm, which may be a routine one that came after the open one. */
-async function openAlarm({ open_alarm: id, last_alarm: last }, known, signal) {
-  return id && ([last, known].find((alarm) => alarm?.id === id) ?? findAlarm(id, signal));
+function incidentNotice(incident) {
+  return h(
+    "div.note",
+    { "data-key": incident.id, class: toneOf(incident) },
+    icon("alarm"),
+    h("span", h("b", withoutName(incident, incident.stream)), " · began ", when(incident.started)),
+    h("a.button.small", { href: link(["incidents", incident.id]) }, "Incident"),
+    can("admin") && button("Close", () => reviewIncident(incident), { class: "small" }),
+  );
 }
 
 function notices(stream, open) {
-  const remaining = stream.warmup_remaining;
+  const { name, warmup_remaining: remaining, mute_planned: planned, late_count: late } = stream;
   return [
     stream.problem && failure({ message: stream.problem }),
-    open &&
-      h(
-        "div.note.bad.open-alarm",
-        { "data-key": open.id },
-        icon("alarm"),
-        h("span", h("b", withoutName(open, stream.name)), " · ", when(open.time)),
-        can("admin") &&
-          button(
-            "Acknowledge",
-            action(() => acknowledge(open.id)),
-            { class: "small" },
-          ),
+    open && incidentNotice(open),
+    name.includes("*") &&
+      !stream.next_index &&
+      warning(
+        "This is one stream, with a * in its name. To change many, ",
+        h("a", { href: link([], { search: name }) }, "select all that match"),
+        " or use ",
+        h("code", "PATCH /v1/streams?match="),
+        ".",
       ),
+    late > 0 &&
+      Date.now() - Date.parse(stream.last_late) < LATE_NOTICE_MS &&
+      warning(
+        `Left out as older than the stream's latest: ${count(late, "observation")}, the last `,
+        when(stream.last_late),
+        ". Check the sender's clock and order.",
+      ),
+    planned && note(`A mute is planned from ${moment(planned.start)} until ${moment(planned.end)}.`),
     stream.state === "silent" && note("Silent: the last observation came ", when(stream.last_seen), "."),
     stream.threshold_pending &&
       note("The threshold is being simulated. Observations are kept, and judged when it is ready."),
@@ -111,40 +119,38 @@ function notices(stream, open) {
   ];
 }
 
-function detailsOf(stream) {
+function detailsOf(stream, pace) {
   const { detector, arl, period, last_value: last } = stream;
   const rate = detector.false_alarm_every ?? (arl && count(arl, "observation"));
+  const every = !detector.false_alarm_every && atPace(arl, pace);
+  const advice = h("a.faint", { href: link(["streams", stream.name, "settings"]) }, "Set it by time instead");
   return [
     !Array.isArray(last) && ["Last value", value(last)],
     ["Last seen", when(stream.last_seen)],
     ["Observations", number(stream.next_index)],
     stream.dimensions > 1 && ["Dimensions", stream.dimensions],
+    stream.type && ["Type", stream.type],
     ["Method", detector.method],
     ["Statistic", number(stream.statistic)],
     ["Threshold", number(stream.threshold)],
     rate && ["False alarms", `1 in ${rate}`],
+    every && ["At this pace", `1 in ${every}`, isTooRare(arl, pace) && h("div", advice)],
     period && ["Cycle", count(period, "observation")],
     stream.warmup_remaining > 0 && ["Learning", `${number(stream.warmup_remaining)} to go`],
     ["Alarms", number(stream.alarm_count)],
     stream.suppressed_count > 0 && ["Left out by settings", number(stream.suppressed_count)],
+    stream.late_count > 0 && ["Left out as late", number(stream.late_count)],
     ["Created", when(stream.created)],
   ];
-}
-
-function mute(name) {
-  const length = select(MUTES);
-  dialog({
-    title: "Mute this stream",
-    body: field("duration", "For", length, "Its alarms are still stored and shown, but no webhook gets them.").element,
-    submit: "Mute",
-    onSubmit: () => call("POST", `${streamPath(name)}/mute`, { body: { duration: length.value } }),
-  });
 }
 
 function reset(name) {
   dialog({
     title: "Reset detection?",
-    body: h("p", "The detector forgets what it has learned and warms up again. Settings, history and alarms stay."),
+    body: h(
+      "p",
+      "The detector forgets what it has learned and warms up again. An open incident is closed; all else stays.",
+    ),
     submit: "Reset",
     onSubmit: () => call("POST", `${streamPath(name)}/reset`),
   });
@@ -156,7 +162,7 @@ function remove({ name }) {
     body: h(
       "p",
       h("b", name),
-      " goes for good, with its settings, history and alarms. New values would start it afresh.",
+      " goes for good, with its settings, history, alarms and incidents. New values would start it afresh.",
     ),
     submit: "Delete",
     danger: true,

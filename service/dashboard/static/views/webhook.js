@@ -9,6 +9,7 @@ import { action, button, card, choice, crumb, dialog, facts, when } from "../par
 import { badge, empty, failure, warning } from "../parts/notices.js";
 import { setTitle } from "../parts/shell.js";
 import * as hooks from "../parts/webhook-controls.js";
+import { editWebhook } from "../parts/webhook-form.js";
 
 const PAGE = 50;
 const STATUSES = {
@@ -91,16 +92,19 @@ function heading(webhook) {
         action(() => hooks.sendTest(id)),
         { symbol: "webhook" },
       ),
-      webhook.source === "api" && button("Edit", () => hooks.editWebhook(webhook), { symbol: "settings" }),
+      webhook.source === "api" && button("Edit", () => editWebhook(webhook), { symbol: "settings" }),
       button(enabled ? "Disable" : "Enable", toggle, { symbol: enabled ? "muted" : "bell" }),
       webhook.source === "api" && button("Delete", () => remove(webhook), { symbol: "trash" }),
     ),
   );
 }
 
+const waitOf = ({ group_wait: wait }) => (typeof wait === "number" ? `${wait}s` : wait);
+
 function details(webhook) {
   const path = hooks.webhookPath(webhook.id);
   const labels = Object.entries(webhook.labels).map((pair) => pair.join("="));
+  const headers = Object.keys(webhook.headers);
   const reveal = action(async () => hooks.showSecret((await get(`${path}/secret`)).secret));
   return card(
     "Details",
@@ -112,8 +116,16 @@ function details(webhook) {
       labels.length > 0 && ["Labels", labels.join(", ")],
       ["Events", webhook.events.map((type) => hooks.EVENTS[type]).join(", ")],
       ["Routine alarms", webhook.skip_routine ? "left out" : "sent"],
+      webhook.min_severity !== "info" && ["Severity", `at least ${webhook.min_severity}`],
+      webhook.group_wait && [
+        "Grouped",
+        `for ${waitOf(webhook)}`,
+        webhook.group_by.length > 0 && ` by ${webhook.group_by.join(", ")}`,
+      ],
+      headers.length > 0 && ["Headers", headers.join(", ")],
       ["Waiting", number(webhook.pending)],
       ["Failed", number(webhook.failed)],
+      webhook.dropped > 0 && ["Lost for good", h("small.bad", number(webhook.dropped))],
       webhook.source === "file" ? ["Defined in", "the configuration file"] : ["Created", when(webhook.created_at)],
     ]),
     h(
@@ -130,7 +142,11 @@ function deliveryRow(delivery, webhook) {
     call("POST", `${hooks.webhookPath(webhook.id)}/deliveries/${encodeURIComponent(id)}/replay`),
   );
   const attempt = ({ time, status_code: code, duration_ms: took, error: cause, response }) =>
-    h("li", `${moment(time)} · ${cause ?? `HTTP ${code}`} · ${number(took)} ms`, response && h("pre", response));
+    h(
+      "li",
+      `${moment(time)} · ${cause ?? (code ? `HTTP ${code}` : "sent")} · ${number(took)} ms`,
+      response && h("pre", response),
+    );
   const history = [
     when(delivery.created_at),
     ` · ${count(delivery.attempt_count, "attempt")}`,

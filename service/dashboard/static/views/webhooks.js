@@ -9,7 +9,8 @@ import { can } from "../lib/session.js";
 import { action, button, when } from "../parts/controls.js";
 import { empty, failure } from "../parts/notices.js";
 import { setTitle } from "../parts/shell.js";
-import { editWebhook, FORMATS, healthBadge, hostOf, patternsOf, sendTest, titleOf } from "../parts/webhook-controls.js";
+import { FORMATS, healthBadge, hostOf, patternsOf, sendTest, titleOf } from "../parts/webhook-controls.js";
+import { editWebhook } from "../parts/webhook-form.js";
 
 export default function webhooks({ root, signal }) {
   setTitle("Webhooks");
@@ -22,7 +23,7 @@ export default function webhooks({ root, signal }) {
     const { items } = await collect("v1/webhooks", {}, Infinity, signal);
     const none = empty(
       "No webhooks yet",
-      "Add one to get alarms in Slack, in Alertmanager or at a service of your own.",
+      "Add one to hear of incidents by e-mail, in Slack, PagerDuty or Alertmanager, or at a service of your own.",
     );
     render(list, items.length ? h("ul.entries", items.map(row)) : none);
   }
@@ -31,7 +32,7 @@ export default function webhooks({ root, signal }) {
 }
 
 function row(webhook) {
-  const { id, description, pending, failed, last_attempt_at: attempted } = webhook;
+  const { id, description, pending, failed, dropped, last_attempt_at: attempted } = webhook;
   const about = [description && hostOf(webhook), FORMATS[webhook.format], patternsOf(webhook)];
   const backlog = [pending && `${number(pending)} waiting`, failed && `${number(failed)} failed`];
   const trouble = webhook.disabled_reason ?? webhook.last_error;
@@ -48,6 +49,7 @@ function row(webhook) {
     h(
       "div.aside",
       h("span", backlog.filter(Boolean).join(", ")),
+      dropped > 0 && h("small.bad", `${number(dropped)} lost`),
       attempted && h("small", "last attempt ", when(attempted)),
     ),
     button(
