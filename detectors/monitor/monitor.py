@@ -18,7 +18,6 @@ from detectors.monitor.tuning import Tuned
 from detectors.monitor.types import Type
 from detectors.monitor.watched import watched
 from detectors.online import registry, state, stepping, upgrade
-from detectors.online.alarm import Alarm
 from detectors.online.values import as_rows, require_positive
 
 _SLICE_SECONDS = 0.1
@@ -153,47 +152,32 @@ class Monitor(Tuned):
             trace = stepping.follow(self.detector, values)
         if not (trace.alarms or bits & ALARMING or (ledger and ledger.incidents.current)):
             return Findings([], trace.statistics, trace.thresholds)
-        findings = self.conclude(
-            name, values, times, watched, skips, trace.cycle, trace.alarms, marks, facts, earlier, ledger
+        return self.conclude(
+            name, telling.Examined(values, times, watched, skips, marks, facts, earlier, trace), ledger
         )
-        findings.statistics, findings.thresholds = trace.statistics, trace.thresholds
-        return findings
 
     def recent_before(self) -> np.ndarray | None:
         return self.channels.records["recent"].copy() if self._kept.type in ("counter", "price") else None
 
-    def conclude(
-        self,
-        name: str,
-        values: Any,
-        times: Any,
-        watched: Any,
-        skips: np.ndarray | None,
-        cycle: np.ndarray,
-        alarms: dict[int, Alarm],
-        marks: np.ndarray,
-        facts: np.ndarray,
-        earlier: np.ndarray | None,
-        ledger: Ledger | None,
-    ) -> Findings:
+    def conclude(self, name: str, batch: telling.Examined, ledger: Ledger | None) -> Findings:
         """Of the rows that were just applied. Without a ledger nothing is told."""
-        kept, count, record = self._kept, len(values), self.channels.records[0]
-        first, shift = self.next_index - count, self.next_index - self.detector.next_index
-        ticks = None
+        kept, record, end, trace = self._kept, self.channels.records[0], self.next_index, batch.trace
+        batch.first, batch.type, shift = end - len(batch.values), kept.type, end - self.detector.next_index
         if self.takes_numbers and kept.type != "price":
-            ticks = np.arange(first, first + count) + record["clock"]["skipped"]
-            ticks += 0 if skips is None else skips.cumsum() - skips.sum()
-        alarms = {
+            batch.ticks = np.arange(batch.first, end) + record["clock"]["skipped"]
+            batch.ticks += 0 if batch.skips is None else batch.skips.cumsum() - batch.skips.sum()
+        trace.alarms = {
             row: replace(alarm, index=alarm.index + shift, change_index=alarm.change_index + shift)
-            for row, alarm in alarms.items()
+            for row, alarm in trace.alarms.items()
         }
-        is_timed = times is not None and not record["counter"]["untimed"]
-        batch = telling.Examined(
-            first, kept.type, values, times, is_timed, cycle, watched, ticks, alarms, marks, facts, earlier
-        )
+        batch.is_timed = batch.times is not None and not record["counter"]["untimed"]
         found = list(telling.candidates(batch, kept.last_found))
         kept.last_found = max([kept.last_found, *(each.alarm.index for each in found if each.source != "drift")])
-        return telling.tell(name, self.settings, batch, found, ledger) if ledger else Findings.joined([])
+        return (
+            telling.tell(name, self.settings, batch, found, ledger)
+            if ledger
+            else Findings([], trace.statistics, trace.thresholds)
+        )
 
 
 def warm_up() -> None:

@@ -2,7 +2,7 @@
 
 from detectors.monitor.sentences import summarize
 from detectors.monitor.settings import MonitorSettings
-from detectors.monitor.types import Type, angle, counter, price
+from detectors.monitor.types import Type, angle, counter, price_alarms
 from detectors.monitor.wording import figures, subject
 from detectors.online.alarm import Alarm
 
@@ -18,9 +18,11 @@ def sentence(name: str, alarm: Alarm, type: Type, is_timed: bool, settings: Moni
         if type == "counter":
             words = counter.words(alarm, dimension, is_timed)
         else:
-            words = (price if type == "price" else angle).words(alarm, dimension)
+            words = (price_alarms if type == "price" else angle).words(alarm, dimension)
     if words:
         return f"{subject(name, alarm, columns)} {words}"
+    if type == "angle":
+        alarm = angle.wrapped(alarm)
     return summarize(f"The rate of {name}" if type == "counter" else name, alarm, columns)
 
 

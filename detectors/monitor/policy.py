@@ -56,6 +56,7 @@ class Ledger(Struct, array_like=True):
     incidents: Casebook = field(default_factory=Casebook)
     told: Told | None = None
     drifting: Drifting | None = None
+    last_page_index: int = -1
 
 
 class MinChange(BaseModel):
@@ -82,6 +83,30 @@ class AlarmPolicy(BaseModel):
     cooldown: Duration | None = Field(
         None, description="Leave out alarms this soon after the last one, by the observations' times."
     )
+    routine_below: float | None = Field(
+        None,
+        ge=0,
+        allow_inf_nan=False,
+        description="A change by less than this share of the level is routine: it is kept, and pages no one.",
+    )
+
+    def is_minor(self, alarm: Alarm) -> bool:
+        """A wider spread counts by how much it widened, and a narrower one for nothing."""
+        if not self.routine_below or alarm.kind in ("limit", "spike") or alarm.before.shares or not alarm.dimensions:
+            return False
+        for i in alarm.dimensions:
+            level, new, narrow, wide = (
+                alarm.before.mean[i],
+                alarm.after.mean[i],
+                alarm.before.std[i],
+                alarm.after.std[i],
+            )
+            if level is None or new is None:
+                return False
+            widened = (wide or 0.0) - (narrow or 0.0) if alarm.kind != "level" else 0.0
+            if max(abs(new - level), widened) >= self.routine_below * abs(level):
+                return False
+        return True
 
     def raised(
         self, alarm: Alarm, time: int | None, ledger: Ledger, type: str = "gauge", is_drift: bool = False
@@ -95,10 +120,15 @@ class AlarmPolicy(BaseModel):
             summed = _added_up(alarm, told)
         if is_drift and summed and not _is_news(summed, ledger):
             return None
-        # The cool-down after a routine alarm must not hide one that matters, and nothing may hide a limit.
-        previous = ledger.last_alarm_time if alarm.routine else ledger.last_notable_time
         ways = filter(None, (None if is_drift else alarm, summed))
-        raised = next((way for way in ways if way.kind == "limit" or self.admits(way, time or 0, previous)), None)
+        raised = None
+        for way in ways:
+            way = replace(way, routine=True, severity="info") if self.is_minor(way) else way
+            # The cool-down after a routine alarm must not hide one that matters, and nothing may hide a limit.
+            previous = ledger.last_alarm_time if way.routine else ledger.last_notable_time
+            if way.kind == "limit" or self.admits(way, time or 0, previous):
+                raised = way
+                break
         # What went the unwanted way is never told, and must not be held against a later step the wanted way.
         if told and (raised or (summed and not self._wants(summed.direction))):
             ledger.told = Told(type, alarm.after.mean, alarm.before.std).filled(Regime(told.mean, told.std))
@@ -108,8 +138,8 @@ class AlarmPolicy(BaseModel):
         if is_drift and ledger.drifting:
             ledger.drifting.raised, ledger.drifting.size = ledger.drifting.raised + 1, _size(raised)
         ledger.last_alarm_time = time
-        if not alarm.routine:
-            ledger.last_notable_time = time
+        if not raised.routine:
+            ledger.last_notable_time, ledger.last_page_index = time, alarm.index
         return raised
 
     def admits(self, alarm: Alarm, time: int, previous_alarm_time: int | None) -> bool:

@@ -12,7 +12,9 @@ from detectors.monitor.events import ALARMING, DECLINED, FACTS, MARK, MISSING, n
 from detectors.monitor.findings import Findings, Reading
 from detectors.monitor.monitor import Monitor
 from detectors.monitor.policy import Ledger
+from detectors.monitor.telling import Examined
 from detectors.online import stepping
+from detectors.online.detector import Trace
 
 
 @dataclass(slots=True)
@@ -47,7 +49,6 @@ def observe_round(
     taken = marks != DECLINED
     rows = np.flatnonzero(taken)
     detectors = [monitor.detector for monitor in (monitors if len(rows) == count else compress(monitors, taken))]
-    periods = [detector.period for detector in detectors]
     trace = stepping.step_together(detectors, watched[rows], skips[rows] if skips.any() else None)
     cycle[rows] = trace.cycle[:, 0]
     alarms = {int(rows[i]): alarm for i, alarm in trace.alarms.items()}
@@ -58,28 +59,17 @@ def observe_round(
     statistics, thresholds = np.full((2, count), np.nan)
     result = Round(statistics, thresholds, np.zeros(count, np.int64), marks & MISSING != 0, {}, {}, {})
     statistics[rows], thresholds[rows] = trace.statistics, trace.thresholds
-    result.warmup_remaining[rows] = [detector.warmup_remaining for detector in detectors]
-    for i in compress(rows.tolist(), [d.period != period for d, period in zip(detectors, periods, strict=True)]):
-        result.readings[i] = monitors[i].reading
+    result.warmup_remaining[rows] = trace.warmup_remaining
+    result.readings = {i: monitors[i].reading for i in rows[trace.reviewed].tolist()}
 
+    pasts = {int(rows[i]): past for i, past in trace.pasts.items()}
     followed = np.array([ledger.incidents.current is not None for ledger in ledgers], bool)
     for i in {*alarms, *np.flatnonzero(taken & (followed | (marks & ALARMING != 0))).tolist()}:
-        row = slice(i, i + 1)
-        findings = monitors[i].conclude(
-            names[i],
-            values[row, None],
-            times[row],
-            watched[row, None],
-            None,
-            cycle[row, None],
-            {0: alarms[i]} if i in alarms else {},
-            marks[row, None],
-            facts[row, None],
-            earlier.get(i),
-            ledgers[i],
-        )
-        findings.statistics, findings.thresholds = statistics[row], thresholds[row]
-        _enter(result, i, findings)
+        row = np.s_[i : i + 1, None]  # As a batch of one row and one dimension.
+        own = Trace(statistics[i : i + 1], thresholds[i : i + 1], cycle[row], True)
+        own.alarms, own.pasts = {0: alarms[i]} if i in alarms else {}, {0: pasts[i]} if i in pasts else {}
+        batch = Examined(values[row], times[i : i + 1], watched[row], None, marks[row], facts[row], earlier.get(i), own)
+        _enter(result, i, monitors[i].conclude(names[i], batch, ledgers[i]))
     for i in np.flatnonzero(~taken).tolist():
         _observe_alone(result, i, monitors[i], names[i], values[i : i + 1], times[i : i + 1], ledgers[i])
     return result

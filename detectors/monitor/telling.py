@@ -14,9 +14,10 @@ from detectors.monitor.phrasing import sentence
 from detectors.monitor.policy import Ledger
 from detectors.monitor.recent import Recent
 from detectors.monitor.settings import MonitorSettings
-from detectors.monitor.types import Type, angle, counter, price
+from detectors.monitor.types import Type, angle, counter, price_alarms
 from detectors.monitor.wording import placed, way
 from detectors.online.alarm import Alarm, Kind, Regime
+from detectors.online.detector import Trace
 
 _CRITICAL = 2.0  # Times its threshold.
 _KINDS: dict[int, Kind] = {CROSSED: "limit", MOVED: "level", SPIKED: "spike", DRIFTED: "level"}  # By precedence.
@@ -26,18 +27,19 @@ _KINDS: dict[int, Kind] = {CROSSED: "limit", MOVED: "level", SPIKED: "spike", DR
 class Examined:
     """A batch that has been through the kernels and the detector. Arrays have a row for each observation."""
 
-    first: int
-    type: Type
     values: Any
     times: Any  # None without a clock.
-    is_timed: bool  # Whether a counter's rates are by the second.
-    cycle: np.ndarray
     watched: Any
-    ticks: np.ndarray | None
-    alarms: dict[int, Alarm]  # By row, with the stream's indices.
+    skips: np.ndarray | None
     marks: np.ndarray
     facts: np.ndarray
     earlier: np.ndarray | None  # Each dimension's recent values before the batch.
+    trace: Trace
+    # The monitor's to fill in.
+    first: int = 0
+    type: Type = "gauge"
+    is_timed: bool = False  # Whether a counter's rates are by the second.
+    ticks: np.ndarray | None = None
 
     def recent(self, row: int, dimension: int, settings: MonitorSettings) -> Recent:
         assert self.earlier is not None
@@ -56,10 +58,10 @@ class Candidate(NamedTuple):
 
 def candidates(batch: Examined, last_found: int) -> Iterator[Candidate]:
     """At most one a row."""
-    for row in sorted({*batch.alarms, *np.flatnonzero((batch.marks & ALARMING).any(axis=1)).tolist()}):
+    for row in sorted({*batch.trace.alarms, *np.flatnonzero((batch.marks & ALARMING).any(axis=1)).tolist()}):
         marks = batch.marks[row]
-        if row in batch.alarms and not (marks & (CROSSED | MOVED)).any():
-            yield Candidate(row, batch.alarms[row], "detector", last_found)
+        if row in batch.trace.alarms and not (marks & (CROSSED | MOVED)).any():
+            yield Candidate(row, batch.trace.alarms[row], "detector", last_found)
         else:
             bit = next(bit for bit in _KINDS if (marks & bit).any())
             alarm = _of_event(batch, row, np.flatnonzero(marks & bit).tolist(), bit)
@@ -96,23 +98,29 @@ def _of_event(batch: Examined, row: int, dimensions: list[int], bit: int) -> Ala
 
 
 def tell(name: str, settings: MonitorSettings, batch: Examined, found: list[Candidate], ledger: Ledger) -> Findings:
-    """Without the statistics. Incidents go by what is watched; people get the same alarms in their own units."""
+    """Incidents go by what is watched; people get the same alarms in their own units."""
     notices, shown = [], []
     for row, alarm, source, since in found:
         is_the_detectors = source == "detector"
         typed = _by_type(settings, batch, row, alarm, since) if is_the_detectors else alarm
         if typed is None or (is_the_detectors and _hovers(settings, batch, row, typed)):
             continue
-        in_returns = batch.type == "price" and is_the_detectors and alarm.kind != "level"
+        if batch.type == "counter" and alarm.pattern == "stuck" and alarm.change_index <= ledger.last_page_index:
+            continue  # The stall has been told.
+        in_returns = batch.type == "price" and is_the_detectors and typed.kind != "level"
         followed = replace(alarm, routine=typed.routine, severity=typed.severity) if in_returns else typed
         followed = incidents.excused(followed, ledger.incidents)
         typed = replace(typed, routine=followed.routine, severity=followed.severity)
         time = None if batch.times is None else int(batch.times[row])
         if (raised := settings.raised(typed, time, ledger, batch.type, source == "drift")) is not None:
             summary = sentence(name, raised, batch.type, batch.is_timed, settings)
+            followed = replace(followed, routine=raised.routine, severity=raised.severity)
             notices.append(Notice(followed if in_returns else raised, time, summary))
             shown.append(angle.wrapped(raised) if batch.type == "angle" and raised.kind != "limit" else raised)
-    findings = Findings([], np.empty(0), np.empty(0), batch.first + max(batch.alarms) if batch.alarms else None)
+    trace = batch.trace
+    findings = Findings(
+        [], trace.statistics, trace.thresholds, batch.first + max(trace.alarms) if trace.alarms else None
+    )
     if notices or ledger.incidents.current:
         notices, findings.turns = incidents.follow(name, ledger.incidents, notices, _for_incidents(settings, batch))
         for notice, alarm in zip(notices, shown, strict=True):
@@ -125,15 +133,19 @@ def _for_incidents(settings: MonitorSettings, batch: Examined) -> incidents.Watc
     beyond = (batch.marks & BEYOND).any(axis=1) if settings.limits else None
     prices = np.where(settings.missing(batch.values), np.nan, batch.values) if batch.type == "price" else None
     names = settings.dimension_names
-    return incidents.Watched(batch.first, batch.watched, batch.times, batch.ticks, beyond, names, batch.type, prices)
+    return incidents.Watched(
+        batch.first, batch.watched, batch.times, batch.ticks, beyond, names, batch.type, prices, batch.trace.pasts
+    )
 
 
 def _by_type(settings: MonitorSettings, batch: Examined, row: int, alarm: Alarm, since: int) -> Alarm | None:
     if batch.type == "counter" and alarm.dimensions:
         recent = batch.recent(row, alarm.dimensions[0], settings)
-        return counter.review(alarm, alarm.dimensions[0], recent, since, batch.is_timed, bool(batch.cycle[row].any()))
+        return counter.review(
+            alarm, alarm.dimensions[0], recent, since, batch.is_timed, bool(batch.trace.cycle[row].any())
+        )
     if batch.type == "price":
-        return price.review(alarm, [batch.recent(row, d, settings) for d in range(batch.marks.shape[1])])
+        return price_alarms.review(alarm, [batch.recent(row, d, settings) for d in range(batch.marks.shape[1])])
     return alarm
 
 

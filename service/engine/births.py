@@ -9,6 +9,8 @@ from service.storage.streams.definition import StreamSettings
 from service.storage.streams.series import MetricType, Series
 
 _COUNTER_ENDINGS = ("_total", "_count", "_sum", "_bucket")
+# An exporter shows all that it has, and much of that creeps or steps by a few percent. A summary's quantiles hop.
+_SCRAPED_ROUTINE_BELOW, _QUANTILE_ROUTINE_BELOW = 0.25, 1.0
 
 
 class Birth(NamedTuple):
@@ -43,6 +45,8 @@ def _of_series(settings: StreamSettings, series: Series, declared: MetricType | 
     said = settings.model_fields_set
     if _is_bucket(series) and "direction" not in said:
         settings.direction = "none"  # The histogram's count and sum speak for it.
+    if {"job", "instance"} <= series.labels.keys() and "routine_below" not in said:
+        settings.routine_below = _QUANTILE_ROUTINE_BELOW if "quantile" in series.labels else _SCRAPED_ROUTINE_BELOW
     # A rule that picks the detector's own way with growing values has said what the type is, too.
     detector = settings.detector
     if settings.type or not settings.takes_numbers or detector.get("preprocess") in ("difference", "log_return"):

@@ -104,6 +104,7 @@ def review(alarm: Alarm, dimension: int, recent: Recent, since: int, timed: bool
     return replace(
         alarm,
         kind="level",
+        pattern=None,
         direction=way(old, new),
         before=replace(alarm.before, mean=placed(alarm.before.mean, dimension, old)),
         after=replace(alarm.after, mean=placed(alarm.after.mean, dimension, new)),
@@ -128,14 +129,27 @@ def unit_for(largest: float, timed: bool) -> tuple[int, str]:
 
 def words(alarm: Alarm, dimension: int, timed: bool) -> str | None:
     old, new = (side.mean[dimension] for side in (alarm.before, alarm.after))
-    if old is not None and new == 0 < old and alarm.direction == "down":
+    if alarm.pattern == "stuck" and new == 0 == old:
+        return "stalled: its rate is 0"
+    if old is not None and new == 0 < old:
         factor, unit = unit_for(old, timed)
         return f"stalled: its rate fell from {figures(old * factor, 0)[0]} to 0 {unit}"
+    if alarm.pattern == "cycle" and alarm.kind == "level" and old is not None and new is not None:
+        factor, unit = unit_for(max(old, new), timed)
+        usual, now = figures(old * factor, new * factor)
+        return f"{'rose' if new > old else 'fell'} to {now} {unit}, where {usual} is usual at this time"
     opening = ""
     if alarm.kind == "spread":
         old, new = (side.std[dimension] for side in (alarm.before, alarm.after))
         opening = f"became {'steadier' if alarm.direction == 'down' else 'more variable'}: the standard deviation of "
-    if alarm.kind == "shape" or old is None or new is None or old == new or way(old, new) != alarm.direction:
+    if (
+        alarm.pattern
+        or alarm.kind == "shape"
+        or old is None
+        or new is None
+        or old == new
+        or way(old, new) != alarm.direction
+    ):
         return None
     factor, unit = unit_for(max(old, new, alarm.before.mean[dimension] or 0.0), timed)
     change = f"{move(old * factor, new * factor)} {unit}"

@@ -6,7 +6,6 @@ A single large move is no change in the returns that follow, so it is judged her
 """
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,17 +14,16 @@ from detectors.jit import inline, kernel
 from detectors.monitor import tail
 from detectors.monitor.clock import HOUR, SECOND
 from detectors.monitor.events import MOVED, note
-from detectors.monitor.recent import Recent
 from detectors.monitor.types import liveliness
-from detectors.monitor.wording import move, placed, way
-from detectors.online.alarm import Alarm, Regime
 
 _SETTLED = 16  # Returns, before their scale is trusted.
 _SCALE_MEMORY, _GAP_MEMORY, _GAIN_MEMORY, _PAUSE_MEMORY = 64, 64, 4000, 30
 _LEAST_GAIN = 0.1
 _FAR = 7.0  # In mean absolute returns. A print this far off is stray unless the next ones confirm it.
-_MOST_STRAY = 3
-_BAR = HOUR  # Prices this far apart are closes, not prints.
+_MOST_STRAY = 4
+_DITHER = 0.7  # In increments, times a sum of three uniforms. Rounding alone makes returns lively and still by turns.
+_COARSE = 4.0  # A price that moves by fewer increments than this gets it.
+BAR = HOUR  # Prices this far apart are closes, not prints.
 _PAUSE_IN_GAPS, _SHORTEST_PAUSE = 8, 600 * SECOND
 _FAR_OPENING, _LEAST_FAR_OPENING = 8.0, 5.0  # In standard deviations, for one false alarm in a year of sessions.
 _SESSIONS_A_YEAR = 256
@@ -38,6 +36,7 @@ PRICE = np.dtype(
         ("gap", "<f8"),
         ("last", "<f8"),  # The last print that was taken.
         ("increment", "<f8"),  # The least that it has moved by.
+        ("random", "<i8"),
         ("fair", "<f8"),  # As a logarithm.
         ("lag", "<f8"),  # One less the gain.
         ("returns", "<i8"),
@@ -89,6 +88,15 @@ def _learn(price: Any, change: float, factor: float, scale: float) -> None:
     price.lag, price.score = min(max(price.lag, 0.0), 1 - _LEAST_GAIN), score
 
 
+@inline
+def _dither(price: Any) -> float:
+    total = 0.0
+    for _ in range(3):
+        price.random = max(price.random, 1) * 48_271 % 2_147_483_647  # Park and Miller's generator.
+        total += price.random / 2_147_483_647 - 0.5
+    return float(_DITHER * total * min(price.increment / price.last, 1.0))
+
+
 @kernel
 def step(
     price: Any, value: float, time: int, local_time: int, arl: float, warmup: int, facts: np.ndarray
@@ -119,13 +127,14 @@ def step(
     side = 1 if change > 0 else -1
     if price.held * side <= 0:
         price.held = price.held_for = 0
-    if far and abs(price.held) < _MOST_STRAY and (price.gap if price.paused else gap) < _BAR:
+    if far and abs(price.held) < _MOST_STRAY and (price.gap if price.paused else gap) < BAR:
         price.held += side
         return math.nan, 0
     mark = MOVED if far and score > threshold and price.returns >= warmup else 0
     if mark:
         note(facts, price.held_for, price.last, value, noise * price.last, score, threshold)
     price.fair = math.log(value) - (0.0 if far or price.paused else price.lag * change)
+    stands_still = value == price.last
     price.last, price.held = value, 0
     if price.paused:
         price.pauses += 1
@@ -137,62 +146,8 @@ def step(
     if price.returns >= _SETTLED:
         tail.enter(price.tail, score)
     liveliness.enter(price.liveliness, local_time, min(abs(change), _FAR * scale) if far else abs(change))
+    is_coarse = scale * value < _COARSE * price.increment
+    if stands_still and not is_coarse:
+        return 0.0, mark  # Exactly, so that the detector sees a feed that has frozen.
     _learn(price, change, factor, scale)
-    return 100 * change / factor, mark
-
-
-def review(alarm: Alarm, recents: list[Recent]) -> Alarm:
-    """The detector's alarm about returns, with the price before and now, and the returns' spread at the old price."""
-    before, after = alarm.before, alarm.after
-    for dimension, recent in enumerate(recents):
-        early, late = recent.split(alarm.index - alarm.change_index + 1)
-        # Five prints outvote a stray pair.
-        old = _middle(early.values[-5:] if len(early.values) else late.values[:5], recent)
-        new = _middle(late.values[-5:], recent)
-        before, after = (_priced(side, dimension, mean, old) for side, mean in ((before, old), (after, new)))
-    alarm = replace(alarm, before=before, after=after)
-    first = alarm.dimensions[0] if alarm.dimensions else 0
-    if alarm.kind == "level" and (was := before.mean[first]) and (now := after.mean[first]):
-        return replace(alarm, direction=way(was, now))
-    if (alarm.kind, alarm.direction) == ("spread", "down") and not _is_frozen(alarm, first):
-        return replace(alarm, routine=True, severity="info")  # Every storm ends.
-    return alarm
-
-
-def _is_frozen(alarm: Alarm, dimension: int) -> bool:
-    return (alarm.after.std[dimension] or 0.0) < 1e-3 * (alarm.before.std[dimension] or 0.0)
-
-
-def _middle(values: np.ndarray, recent: Recent) -> float:
-    if not len(values):
-        return math.nan
-    if len(recent.times) > 1 and recent.times[-1] - recent.times[-2] >= _BAR:
-        return float(values[-1])
-    return float(np.sort(values)[len(values) // 2])
-
-
-def _priced(regime: Regime, dimension: int, mean: float, base: float) -> Regime:
-    percent = regime.std[dimension]
-    std = None if percent is None else percent * base / 100
-    return replace(regime, mean=placed(regime.mean, dimension, mean), std=placed(regime.std, dimension, std))
-
-
-def words(alarm: Alarm, dimension: int) -> str | None:
-    """Of an alarm in prices."""
-    old, new = (side.mean[dimension] for side in (alarm.before, alarm.after))
-    if not old or not new:
-        return None
-    course = move(old, new)
-    if (percent := abs(100 * (new / old - 1))) < 1e6:
-        course = course.replace(" ", f" {percent:,.{0 if percent >= 10 else 1 if percent >= 0.1 else 3}f}%, ", 1)
-    if alarm.kind == "level":
-        return course if old != new else "lost its trend"
-    calm, wild = (side.std[dimension] for side in (alarm.before, alarm.after))
-    if alarm.kind != "spread" or calm is None or wild is None:
-        return "changed in how its returns are distributed"
-    if _is_frozen(alarm, dimension):
-        return f"froze at {new:,.10g}"
-    typical = move(100 * calm / old, 100 * wild / old, "%")
-    sentence = f"became {'more volatile' if wild > calm else 'calmer'}: its typical move {typical}"
-    far = abs(new - old) > 3 * calm * math.sqrt(alarm.index - alarm.change_index + 1)
-    return f"{sentence}; the price {course}" if far else sentence
+    return 100 * (change + (_dither(price) if is_coarse else 0.0)) / factor, mark

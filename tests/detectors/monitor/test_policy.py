@@ -117,3 +117,9 @@ def test_steps_add_up_from_the_last_level_that_was_told(direction, levels, told)
     raised = [found for step in steps if (found := policy.raised(step, None, ledger))]
     assert [(*found.before.mean, *found.after.mean) for found in raised] == told
     assert ledger.suppressed_count == len(steps) - len(told)
+
+
+@pytest.mark.parametrize(("raised", "share", "routine"), [(RISE, 0.05, True), (RISE, 0.04, False), (WIDER, 9, False)])
+def test_a_small_share_of_the_level_is_routine(raised, share, routine):
+    found = AlarmPolicy(routine_below=share).raised(raised, None, Ledger())
+    assert (found.routine, found.severity) == (routine, "info" if routine else "warning")
