@@ -2,12 +2,13 @@
 
     python -m benchmarks.papers.synthetic [METHOD ...]
 
-Values are raw, the warm-up is 20, and each threshold gives a 10% chance of a false alarm in 150 ticks.
+Values are raw, the warm-up is 20, and each threshold gives a 10% chance of a false alarm in 150 ticks. A second table
+shows what the paper's delay in Example 3 measures: it is the same without the change.
 """
 
 import argparse
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,15 @@ EXAMPLES = (
     Example(lambda rng, n: rng.uniform(-SIGMA * 3**0.5, SIGMA * 3**0.5, n), normal(0, SIGMA), 200),
 )
 FALCON = [{"degree": p, "beta": beta, "score": "after"} for p, beta in ((1, 0.01), (2, 0.01), (5, 0.005))]
-SMALL_WINDOWS = {"window": 10, "reference": 10}
+FALCON[2]["basis"] = "legendre"
+# FALCON's threshold in Example 3, from the paper's Table I.
+PRINTED_THRESHOLD = 1.2247
+
+
+def windows(*bandwidths: float) -> list[dict[str, Any]]:
+    """The authors' windows, for each example."""
+    return [{"window": n, "reference": n, "bandwidth": b} for n, b in zip((20, 20, 50), bandwidths, strict=True)]
+
 
 # Method, variant, and for each example the options and the paper's delay.
 ROWS: list[tuple[str, str, list[dict[str, Any]], tuple[float | None, ...]]] = [
@@ -48,9 +57,9 @@ ROWS: list[tuple[str, str, list[dict[str, Any]], tuple[float | None, ...]]] = [
     ("neural", "1-2-3-1", [{"hidden": [2, 3]}] * 3, (8.9, 18.7, 38.0)),
     ("falcon", "degree 1, 2, 5", FALCON, (5.5, 14.1, 17.6)),
     ("falcon", "`score: before`", [options | {"score": "before"} for options in FALCON], (None,) * 3),
-    ("kl", "windows of 10", [SMALL_WINDOWS | {"bandwidth": b} for b in (0.2, 0.33, 0.5)], (8.9, 19.2, 26.8)),
+    ("kl", "windows of 20, 20, 50", windows(0.2, 0.33, 0.5), (8.9, 19.2, 26.8)),
     ("kl", "defaults", [{}] * 3, (None,) * 3),
-    ("mmd", "windows of 10", [SMALL_WINDOWS | {"bandwidth": b} for b in (0.5, 0.1, 0.5)], (10.4, 51.1, 27.8)),
+    ("mmd", "windows of 20, 20, 50", windows(0.5, 0.1, 0.5), (10.4, 51.1, 27.8)),
     ("mmd", "defaults", [{}] * 3, (None,) * 3),
     ("cusum", "", [{}], (5.0,)),
 ]
@@ -79,6 +88,18 @@ def delays(options: dict[str, Any], example: Example, level: float, runs: int) -
     return np.array([delay for delay in found if delay > 0])
 
 
+def example_3_without_its_change(runs: int) -> None:
+    changed, options = EXAMPLES[2], FALCON[2] | {"method": "falcon"}
+    print()
+    print_row("Example 3 at the paper's threshold", "Alarm before 75", "Alarm later", "Its delay")
+    print_row("---", *["--:"] * 3)
+    for name, example in ("With the change", changed), ("Without it", replace(changed, after=changed.before)):
+        found = delays(options, example, PRINTED_THRESHOLD, runs)
+        later = found[np.isfinite(found)]
+        delay = f"{later.mean():.1f} ± {later.std():.1f}" if len(later) else ""
+        print_row(name, f"{1 - len(found) / runs:.0%}", f"{len(later) / runs:.0%}", delay)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("methods", nargs="*")
@@ -98,6 +119,8 @@ def main() -> None:
             note = f" ({missed:.0%} missed)" if missed >= 0.005 else ""
             cells += [f"{counted.mean():.1f} ± {counted.std():.1f}{note}", paper or ""]
         print_row(f"`{method}`", variant, *cells, *[""] * (6 - len(cells)))
+    if not arguments.methods or "falcon" in arguments.methods:
+        example_3_without_its_change(arguments.runs)
 
 
 if __name__ == "__main__":

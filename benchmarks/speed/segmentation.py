@@ -93,10 +93,26 @@ def lambda_phage(path: Path) -> None:
     print(f"\nLambda phage: changes at {result.change_points}, cost {result.cost:.2f}; the optimum is {optimum[:-1]}.")
 
 
+def long_series() -> None:
+    """With the defaults."""
+    segment(steps(200_000, 10))
+    print("| Rows, with nine steps | CPU s | Changes | Longest wait for progress, s |\n|---|---|---|---|")
+    for n in 1_000_000, 10_000_000:
+        values, moments = steps(n, 10), {-1.0: time.process_time()}
+        result = segment(values, progress=lambda share, seen=moments: seen.setdefault(share, time.process_time()))
+        waits = np.diff(list(moments.values()))
+        print(f"| {n:,} | {waits.sum():.1f} | {len(result.changes)} | {waits.max():.1f} |", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="the folder that holds papers/lambda_phage.fa")
-    data = parser.parse_args().data
+    parser.add_argument("--long", action="store_true", help="only the defaults on one and ten million rows")
+    arguments = parser.parse_args()
+    if arguments.long:
+        long_series()
+        return
+    data = arguments.data
     print("| Work | driftwire, s | Peer | Peer, s | Ratio | Same changes |\n|---|---|---|---|---|---|")
     every_count()
     fixed_penalty()

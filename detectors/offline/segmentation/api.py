@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any, Literal, get_args
 
@@ -9,12 +10,12 @@ import numpy as np
 
 from detectors.errors import InputError
 from detectors.offline.segmentation import auto, selection
-from detectors.offline.segmentation.cost import Problem, Progress
+from detectors.offline.segmentation.cost import Problem, Progress, grain_for, part_of
 from detectors.offline.segmentation.model import Model, joint_price, named_model
 from detectors.offline.segmentation.report import Report
 from detectors.offline.segmentation.result import Family, Partition, Segmentation
 from detectors.offline.segmentation.search import Searcher
-from detectors.offline.segmentation.series import Series, read_series
+from detectors.offline.segmentation.series import Column, Series, read_series
 
 
 def segment(
@@ -34,7 +35,7 @@ def segment(
     """Cut a series where its behaviour changes (Cleynen and Lebarbier).
 
     values: numbers or labels, of shape (n,) or (n, columns), or one string of letters. NaN and None are missing.
-    family: the law within a segment. "auto" chooses for each column, and allows for outliers and correlated noise.
+    family: the law within a segment. "auto" chooses for each column, and allows for outliers, cycles and slow noise.
     max_segments: the most segments to return, and the end of the cost curve. By default, as many as the data need.
     segments: return exactly this many.
     penalty: instead, the log-likelihood that each change must add.
@@ -57,10 +58,14 @@ def segment(
         wanted = f"{segments or 1} segment(s) of min_length {min_length or 1}"
         raise InputError(f"{rows} values are too few for {wanted}.", "segments" if segments else "min_length")
 
-    modelled = 0.3 if family == "auto" else 0.02
+    modelled = 0.8 if family == "auto" else 0.02
     models = _models(series, family, min_length, dispersion, stage(0.0, modelled))
     least = min_length or min(max(model.min_length for model in models), rows // (segments or 1))
-    problem = Problem([model.cost for model in models], rows, least)
+    effort = max(model.cost.effort for model in models)
+    # The paper's families, when named, are searched row by row at any length.
+    grain = grain_for(rows, effort) if family in ("auto", "autoregressive") else 1
+    problem = Problem([model.cost for model in models], rows, least, grain)
+    series = _described(series, models)
     searcher, searching = Searcher(problem, exact), stage(modelled, 0.97)
     most = max_segments and min(max_segments, problem.most_segments)
     if segments:
@@ -108,12 +113,19 @@ def _models(
     times = series.positions.astype(np.float64)
     models: list[Model] = []
     for column in series.columns:
-        progress(len(models) / len(series.columns))
+        own = part_of(progress, len(models) / len(series.columns), (len(models) + 1) / len(series.columns))
+        own(0.0)
         if family == "auto":
-            models.append(auto.chosen_model(column, times, min_length))
+            models.append(auto.chosen_model(column, times, min_length, own))
         else:
             models.append(named_model(family, column.values, times, dispersion))
     return models
+
+
+def _described(series: Series, models: list[Model]) -> Series:
+    pairs = zip(series.columns, models, strict=True)
+    columns = [column if model.described is None else Column(model.described) for column, model in pairs]
+    return replace(series, columns=columns)
 
 
 def _stages(progress: Callable[[float], object] | None) -> Callable[[float, float], Progress]:

@@ -1,121 +1,121 @@
-"""Chooses a column's family, and allows for outliers and for noise that is not independent."""
+"""Chooses how to model a column: pulls in outliers, takes out a cycle, and weighs levels against rhythm."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from detectors.offline.segmentation import families, moments, noise
-from detectors.offline.segmentation.cost import ColumnCost, Problem
-from detectors.offline.segmentation.model import Model, named_model
+from detectors.offline.segmentation import families, levels, noise, outliers, rhythm
+from detectors.offline.segmentation.autoregressive import Autoregressive
+from detectors.offline.segmentation.cost import Progress, part_of
+from detectors.offline.segmentation.cycle import MANY_REPEATS, PRECISION, Cycle, find_cycle
+from detectors.offline.segmentation.model import Model, says
 from detectors.offline.segmentation.moments import Floats
-from detectors.offline.segmentation.penalty import fixed_price
 from detectors.offline.segmentation.pilot import Fit, Pilot
-from detectors.offline.segmentation.result import Family
-from detectors.offline.segmentation.series import Column, as_labels
+from detectors.offline.segmentation.rhythm import Rhythm
+from detectors.offline.segmentation.series import Column
 
 # A shorter excursion is an outlier.
 SHORTEST_SEGMENT = 4
-# Fewer rows do not show the shape of their noise.
-LEAST_ROWS_FOR_SHAPE = 20
-MOST_REPEATED_VALUES = 12
-# A longer series that wanders is judged as if it were drawn with this many points.
-WANDERING_POINTS = 500
-REASONS = {
-    "gaussian": "the values keep a level between changes",
-    "gaussian_variance": "the spread changes",
-    "trend": "lines fit better than levels",
-    "poisson": "the values are counts",
-    "negative_binomial": "the values are counts that vary more than Poisson's",
-    "categorical": "a few values repeat, like labels",
-    "exponential": "the values are never negative, and spread in proportion to their level",
-}
+# Noise that is correlated more than this may be the cycle itself.
+PLAIN_INFLATION = 5
 
 
-def chosen_model(column: Column, times: Floats, min_length: int | None) -> Model:
+def chosen_model(column: Column, times: Floats, min_length: int | None, progress: Progress) -> Model:
     if column.labels:
-        return Model(families.Categorical(column.values), 1, notes=[_says("categorical", "the values are labels")])
+        return Model(families.Categorical(column.values), 1, notes=[says("categorical", "the values are labels")])
     present = ~np.isnan(column.values)
-    observed = column.values[present]
-    has_shape = len(observed) >= LEAST_ROWS_FOR_SHAPE
-    shortest = min_length or (SHORTEST_SEGMENT if has_shape else 2)
-    tamed = noise.tame_outliers(observed, times[present], min(shortest, SHORTEST_SEGMENT)) if has_shape else observed
-    if _are_counts(observed):
-        tamed = np.ceil(tamed)
-    values = column.values.copy()
-    values[present] = tamed
-    # The tails of ordinary noise are trimmed a little too, which is not worth a note.
-    outliers = np.count_nonzero(np.abs(tamed - observed) > 2 * np.abs(np.diff(tamed)).sum() / len(tamed))
-    notes = [f"Outliers pulled in for the search: {outliers}."] if outliers else []
+    whole = bool(present.all())
+    observed, when = (column.values, times) if whole else (column.values[present], times[present])
 
-    if np.ptp(tamed) <= (error := noise.rounding_error(tamed)):
-        return Model(families.Gaussian(values, error), 1, notes=[_says("gaussian", "the values are constant"), *notes])
-    pilot = Pilot(tamed, times[present], shortest)
-    fit = min(pilot.best("gaussian"), pilot.best("trend"), key=lambda fit: fit.score)
+    def in_rows(values: Floats) -> Floats:
+        if whole:
+            return values
+        rows = column.values.copy()
+        rows[present] = values
+        return rows
+
+    tamed, shortest, notes = _tamed(observed, when, min_length, part_of(progress, 0.0, 0.1))
+    if np.ptp(tamed) <= (error := noise.rounding_error(noise.excerpt(tamed))):
+        constant = says("gaussian", "the values are constant")
+        return Model(families.Gaussian(in_rows(tamed), error), 1, notes=[constant, *notes])
+
+    cycle = find_cycle(tamed, when, part_of(progress, 0.1, 0.3))
+    fitting = part_of(progress, 0.3 if cycle else 0.1, 0.9)
+    described, level_notes = observed, notes
+    if cycle:
+        left = cycle.removed_from(observed)
+        searched, its_shortest, its_notes = _tamed(_blurred(left, tamed), when, min_length, lambda _: None)
+        pilot = Pilot(searched, when, its_shortest, fitting)
+        fit = levels.best_fit(pilot, searched, even_noise=cycle.unevenness == 1)
+        if _steps_do_better(tamed, when, shortest, cycle, fit):
+            cycle = None
+        else:
+            described, shortest, level_notes = left, its_shortest, its_notes
+    if not cycle:
+        pilot = Pilot(tamed, when, shortest, fitting)
+        fit = levels.best_fit(pilot, observed, even_noise=True)
+
+    if (beat := _rhythm(pilot, fit, tamed, cycle)) and (min_length or len(tamed)) >= beat.shortest:
+        cost = Autoregressive(in_rows(beat.values), beat.order, beat.resolution, robust=True)
+        cost.weight = 1 / beat.inflation
+        return Model(cost, beat.shortest, beat.caution, beat.changes + 1, [says(cost.family, beat.reason), *notes])
     if fit.wanders:
-        trend = families.Trend(values, fit.sigma, times)
-        trend.weight = _wandering_weight(families.Trend(tamed, fit.sigma, times[present]), fit)
-        reason = "the values wander. With no steady noise to test against, only the main turns and jumps are marked"
-        return Model(trend, max(shortest, trend.min_length), notes=[_says("trend", reason), *notes])
-    if not fit.noiseless:
-        fit = _best_law(pilot, fit, observed)
-    if fit.family == "categorical":
-        values, notes = as_labels(column.values).values, []
-
-    cost = _cost_of(fit, values, times)
-    cost.weight = 1 / fit.inflation
-    if fit.inflation > 1.2:
-        notes.append(f"The noise is correlated or heavy-tailed, so {fit.inflation:.3g} values count as one.")
-    caution = 1.1 + 5 / len(observed)
-    notes.insert(0, _says(fit.family, REASONS[fit.family]))
-    return Model(cost, max(shortest, cost.min_length), caution, len(fit.edges) - 1, notes)
+        model = levels.wandering_model(fit, in_rows(pilot.values), tamed, times, shortest)
+    elif fit.family == "categorical":
+        return levels.steady_model(fit, column.values, times, shortest)
+    else:
+        fit = replace(fit, inflation=fit.inflation * (cycle.unevenness if cycle else 1))
+        model = levels.steady_model(fit, in_rows(pilot.values), times, shortest)
+    if cycle:
+        return replace(model, notes=[*model.notes, cycle.note, *level_notes], described=in_rows(described))
+    return replace(model, notes=[*model.notes, *level_notes])
 
 
-def _says(family: Family, reason: str) -> str:
-    return f'auto chose "{family}": {reason}.'
+def _tamed(values: Floats, times: Floats, min_length: int | None, progress: Progress) -> tuple[Floats, int, list[str]]:
+    """The values without outliers, the shortest segment, and what to say of it."""
+    if len(values) < levels.LEAST_ROWS_FOR_SHAPE:
+        return values, min_length or 2, []
+    shortest = min_length or SHORTEST_SEGMENT
+    tamed = outliers.tame(values, times, min(shortest, SHORTEST_SEGMENT), progress)
+    if not min_length and (last := outliers.final_run(values, shortest)):
+        tamed[-last:], shortest = values[-last:], last
+    if levels.are_counts(values):
+        np.ceil(tamed, out=tamed)
+    # The tails of ordinary noise are trimmed a little too, which is not worth a note.
+    sample, moved = noise.excerpt(tamed), tamed != values
+    count = np.count_nonzero(np.abs(tamed[moved] - values[moved]) > 2 * np.abs(np.diff(sample)).sum() / len(sample))
+    return tamed, shortest, [f"Outliers pulled in for the search: {count}."] if count else []
 
 
-def _are_counts(values: Floats) -> bool:
-    return bool(values.min() >= 0 and values.max() < 1e9 and np.all(values == np.floor(values)))
+def _blurred(left: Floats, cyclic: Floats) -> Floats:
+    """With white noise as large as the profile's own error, which would pass for changes if nothing else is left."""
+    spread = np.ptp(np.quantile(noise.excerpt(cyclic), [0.1, 0.9]))
+    return left + np.random.default_rng(0).normal(0, PRECISION * min(spread, np.std(cyclic - left)), len(left))
 
 
-def _best_law(pilot: Pilot, gaussian: Fit, values: Floats) -> Fit:
-    """The best of the Gaussian fit and the other families that the values allow."""
-    counts, has_shape = _are_counts(values), len(values) >= LEAST_ROWS_FOR_SHAPE
-    repeats = np.unique(values, return_counts=True)[1]
-    few = has_shape and len(repeats) <= MOST_REPEATED_VALUES and np.median(repeats) > 1
-    # A flag, or a sensor that mostly reads the same.
-    if few and (len(repeats) == 2 or (not counts and repeats.max() > 0.7 * len(values))):
-        return replace(gaussian, family="categorical")
-    shows_spread = has_shape and not pilot.smooth
-    allowed: dict[Family, object] = {
-        "gaussian_variance": shows_spread,
-        "poisson": counts,
-        "negative_binomial": counts,
-        "exponential": shows_spread
-        and not counts
-        and values.min() >= 0
-        and np.quantile(values, 0.1) < values.mean() / 2,
-        "categorical": few,
-    }
-    return min([gaussian, *(pilot.best(family) for family in allowed if allowed[family])], key=lambda fit: fit.score)
+def _steps_do_better(values: Floats, times: Floats, shortest: int, cycle: Cycle, with_cycle: Fit) -> bool:
+    """A few steps that happen to be evenly spaced can pass for a cycle."""
+    if len(values) > MANY_REPEATS * cycle.period:
+        return False
+    steps = Pilot(values, times, shortest, lambda _: None).best("gaussian")
+    is_plain = steps.changes > 0 and steps.inflation < PLAIN_INFLATION and not steps.wanders
+    return is_plain and steps.score < with_cycle.score + cycle.parameters * math.log(len(values)) / 2
 
 
-def _cost_of(fit: Fit, values: Floats, times: Floats) -> ColumnCost:
-    if fit.family == "gaussian":
-        return families.Gaussian(values, fit.sigma)
-    if fit.family == "trend":
-        return families.Trend(values, fit.sigma, times)
-    return named_model(fit.family, values, times).cost
-
-
-def _wandering_weight(trend: families.Trend, fit: Fit) -> float:
-    """Prices a change by BIC, 3·log n, as if all variance around one line were noise; less, if that loses a jump."""
-    rows = len(trend.values)
-    # In units of the fit's own variance, and of the cost, which is half the squares.
-    share = 1.5 * math.log(rows) * max(1.0, rows / WANDERING_POINTS)
-    price = share * float(np.mean(moments.fit(trend.values, trend.times, np.array([0, rows]))[1] ** 2))
-    jumps = Problem([trend], rows, 1).blocks(fit.edges)
-    for first in range(jumps.count - 1):
-        price = min(price, max(share, float(jumps.split_gains(first, first + 2)[0]) / 1.5))
-    return fixed_price(rows, trend.parameters) / max(price, 1.0)
+def _rhythm(pilot: Pilot, fit: Fit, values: Floats, cycle: Cycle | None) -> Rhythm | None:
+    """An autoregression, if it tells of changes that the fit leaves out, or the fit only cuts up an oscillation."""
+    if len(values) < rhythm.LEAST_ROWS or fit.noiseless or fit.family == "categorical":
+        return None
+    oscillates = rhythm.oscillates(values)
+    if fit.wanders and not oscillates:
+        return None if cycle else rhythm.changing_volatility(values)
+    rest = rhythm.best_rhythm(pilot.residuals(fit), oscillates)
+    left_out = rest.changes and rhythm.is_correlated(rest)
+    explained = cycle and fit.inflation < PLAIN_INFLATION
+    cut_up = oscillates and (fit.wanders or (fit.changes and not explained))
+    if not left_out and not cut_up:
+        return None
+    best = rhythm.best_rhythm(values, oscillates)
+    simpler = cut_up and best.score < fit.score and (fit.wanders or best.changes < fit.changes)
+    return best if ((left_out and best.changes) or simpler) and rhythm.is_correlated(best) else None

@@ -1,9 +1,11 @@
 """All that a search knows of the data: the cost of a run of rows, summed over the columns."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,9 @@ from detectors.offline.segmentation.result import Family
 # (first, step, length, window) -> the costs of the first 1, 2, ... blocks from `first` on, anew after each window.
 Sweep = Callable[[int, int, int, int], Floats]
 Progress = Callable[[float], None]
+
+# Up to this many rows, of the least effort, every row is tried. Longer series are first searched in blocks.
+LONG_SERIES = 100_000
 
 
 class Law(IntEnum):
@@ -49,6 +54,8 @@ class ColumnCost(ABC):
     constant = 0.0
     # Below 1 where the values are worth fewer independent ones.
     weight = 1.0
+    # The time that a cost takes, in those of a Gaussian level.
+    effort = 1.0
 
     @abstractmethod
     def sweeper(self, edges: Indices | None) -> Sweep:
@@ -58,6 +65,10 @@ class ColumnCost(ABC):
     def law_parameters(self, mean: float, std: float, slope: float) -> dict[str, float]:
         """The law's parameters, by name, for a segment with these statistics in the data's units."""
 
+    def fitted_parameters(self, start: int, stop: int) -> dict[str, float]:
+        """Those of the law's parameters that do not follow from these statistics."""
+        return {}
+
     def one_parameter(self) -> OneParameter | None:
         return None
 
@@ -66,9 +77,13 @@ class Blocks:
     """The rows grouped between `edges`, the only places where a change is then allowed."""
 
     def __init__(self, columns: Sequence[ColumnCost], rows: int, edges: Indices | None = None) -> None:
-        self.edges = np.arange(rows + 1) if edges is None else edges
-        self.count = len(self.edges) - 1
+        self._edges = edges
+        self.count = rows if edges is None else len(edges) - 1
         self._sweeps = [(column.weight, column.sweeper(edges)) for column in columns]
+
+    @cached_property
+    def edges(self) -> Indices:
+        return np.arange(self.count + 1) if self._edges is None else self._edges
 
     def starting_at(self, start: int, stop: int, window: int | None = None) -> Floats:
         """Entry i is the cost of the blocks from `start` (or the start of its window) to `start + i`."""
@@ -92,11 +107,15 @@ class Blocks:
 
 @dataclass(frozen=True)
 class Problem:
-    """Columns of `rows` values each, to be cut into runs of at least `min_length`."""
+    """Columns of `rows` values each, to be cut into runs of at least `min_length`.
+
+    The hybrid search looks for changes between blocks of `grain` rows, and then places them among the rows.
+    """
 
     columns: Sequence[ColumnCost]
     rows: int
     min_length: int
+    grain: int = 1
 
     def blocks(self, edges: Indices | None = None) -> Blocks:
         return Blocks(self.columns, self.rows, edges)
@@ -108,3 +127,15 @@ class Problem:
     @property
     def constant(self) -> float:
         return sum(column.weight * column.constant for column in self.columns)
+
+
+def part_of(progress: Progress, start: float, end: float) -> Progress:
+    """The progress of a step that takes the whole from `start` to `end`."""
+    return lambda share: progress(start + (end - start) * share)
+
+
+def grain_for(rows: int, effort: float = 1.0) -> int:
+    """A cheap cost keeps small blocks, so that a short segment still shows. A dear one has none."""
+    if rows * effort <= LONG_SERIES:
+        return 1
+    return 8 if effort == 1 else math.ceil(rows * effort / LONG_SERIES)

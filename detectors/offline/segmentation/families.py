@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from detectors.jit import kernel
-from detectors.offline.segmentation import moments
+from detectors.offline.segmentation import moments, noise
 from detectors.offline.segmentation.cost import ColumnCost, Law, OneParameter, Sweep
 from detectors.offline.segmentation.moments import Floats, Indices
 from detectors.offline.segmentation.result import Family
@@ -26,14 +26,12 @@ class NumericCost(ColumnCost):
     def contrast(self, count: Floats, mean: Floats, squares: Floats) -> Floats: ...
 
     def sweeper(self, edges: Indices | None) -> Sweep:
-        if edges is None:
-            summaries = moments.singletons(self.values, self.times)
-        else:
-            summaries, _ = moments.fit(self.values, self.times, edges)
+        summaries = self.values.reshape(-1, 1) if edges is None else moments.summarize(self.values, self.times, edges)
+        times = moments.NO_TIMES if self.times is None else self.times
 
         def sweep(first: int, step: int, length: int, window: int) -> Floats:
             out = np.empty((3, length))
-            moments.accumulate(summaries, first, step, window, out)
+            moments.accumulate(summaries, times, first, step, window, out)
             return self.contrast(out[0], out[1], out[2])
 
         return sweep
@@ -45,9 +43,11 @@ class Gaussian(NumericCost):
     family: Family = "gaussian"
 
     def __init__(self, values: Floats, sigma: float) -> None:
-        observed = values[~np.isnan(values)]
+        missing = np.isnan(values)
+        observed = values[~missing] if missing.any() else values
         self.sigma = sigma
-        self.values = (values - np.median(observed)) / sigma
+        self.values = values - np.median(noise.excerpt(observed))
+        self.values /= sigma
         self.constant = len(observed) * (math.log(sigma) + math.log(2 * math.pi) / 2)
 
     def contrast(self, count: Floats, mean: Floats, squares: Floats) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from detectors.offline.segmentation import families, noise
+from detectors.offline.segmentation.autoregressive import Autoregressive, order_for
 from detectors.offline.segmentation.cost import ColumnCost
 from detectors.offline.segmentation.moments import Floats
 from detectors.offline.segmentation.penalty import fixed_price
@@ -13,18 +14,30 @@ from detectors.offline.segmentation.result import Family
 
 @dataclass(frozen=True)
 class Model:
-    """`caution` multiplies the fixed penalty; `expected` is a guess of the number of segments."""
+    """`caution` multiplies the fixed penalty; `expected` is a guess of the number of segments.
+
+    `described` are the values that the result describes, where they are not the column's own.
+    """
 
     cost: ColumnCost
     min_length: int
     caution: float = 1.0
     expected: int = 1
     notes: list[str] = field(default_factory=list)
+    described: Floats | None = None
 
 
-def named_model(family: Family, values: Floats, times: Floats, size: float | None = None) -> Model:
-    present = ~np.isnan(values)
-    observed = values[present]
+def says(family: Family, reason: str) -> str:
+    return f'auto chose "{family}": {reason}.'
+
+
+def named_model(family: Family, values: Floats, times: Floats, size: float | None = None, quick: bool = False) -> Model:
+    """`quick` measures the noise of a long series on an excerpt."""
+    measured, when = (noise.excerpt(values), noise.excerpt(times)) if quick else (values, times)
+    if np.count_nonzero(~np.isnan(measured)) < len(measured) / 2:
+        measured, when = values, times
+    present = ~np.isnan(measured)
+    observed = measured[present]
     # A noise level that is estimated from few values is often too low.
     caution, notes = 1 + 20 / len(observed), []
     cost: ColumnCost
@@ -32,9 +45,11 @@ def named_model(family: Family, values: Floats, times: Floats, size: float | Non
         case "gaussian":
             cost = families.Gaussian(values, noise.local_sigma(observed))
         case "trend":
-            cost = families.Trend(values, noise.local_sigma(observed, times[present]), times)
+            cost = families.Trend(values, noise.local_sigma(observed, when[present]), times)
         case "gaussian_variance":
             cost = families.GaussianVariance(values, noise.resolution(observed))
+        case "autoregressive":
+            cost = Autoregressive(values, order_for(len(observed)), noise.resolution(observed))
         case "negative_binomial":
             cost = families.NegativeBinomial(values, size or noise.negative_binomial_size(observed))
         case "poisson":

@@ -1,5 +1,7 @@
 """Summaries of runs of values that merge without cancellation, so that a huge step cannot hide a small one."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,38 +12,60 @@ Indices = NDArray[np.int64]
 
 # A summary's fields. SQUARES is the sum of squared residuals; CENTRE and SPREAD are the mean and squares of the times.
 COUNT, MEAN, SQUARES, CENTRE, SPREAD, SLOPE = range(6)
+NO_TIMES = np.zeros(0)
 
 
-def fit(values: Floats, times: Floats | None, edges: Indices) -> tuple[Floats, Floats]:
-    """One summary for each run between `edges`, and the residuals. With `times` it fits lines, otherwise levels."""
-    missing = np.isnan(values)
-    lengths = np.diff(edges)
-    count = np.add.reduceat(~missing, edges[:-1], dtype=np.float64)
-
-    def total(terms: Floats) -> Floats:
-        return np.add.reduceat(np.where(missing, 0.0, terms), edges[:-1])
-
-    mean = total(values) / np.maximum(count, 1)
-    residuals = values - np.repeat(mean, lengths)
-    if times is None:
-        return np.column_stack([count, mean, total(residuals**2)]), residuals
-    centre = total(times) / np.maximum(count, 1)
-    offsets = times - np.repeat(centre, lengths)
-    spread = total(offsets**2)
-    slope = total(offsets * residuals) / np.where(spread > 0, spread, 1)
-    residuals -= np.repeat(slope, lengths) * offsets
-    return np.column_stack([count, mean, total(residuals**2), centre, spread, slope]), residuals
-
-
-def singletons(values: Floats, times: Floats | None) -> Floats:
-    """One summary for each value."""
-    summaries = np.zeros((len(values), 3 if times is None else 6))
-    observed = ~np.isnan(values)
-    summaries[:, COUNT] = observed
-    summaries[:, MEAN] = np.where(observed, values, 0.0)
-    if times is not None:
-        summaries[:, CENTRE] = times
+def summarize(values: Floats, times: Floats | None, edges: Indices) -> Floats:
+    """One summary for each run between `edges`. With `times` it fits lines, otherwise levels."""
+    summaries = np.zeros((len(edges) - 1, 3 if times is None else 6))
+    _summarize(values, NO_TIMES if times is None else times, edges, summaries)
     return summaries
+
+
+def fit(values: Floats, times: Floats | None, edges: Indices, out: Floats | None = None) -> tuple[Floats, Floats]:
+    """The summaries, and the residuals."""
+    summaries = summarize(values, times, edges)
+    residuals = np.empty(len(values)) if out is None else out
+    _subtract(values, NO_TIMES if times is None else times, edges, summaries, residuals)
+    return summaries, residuals
+
+
+@kernel
+def _summarize(values: Floats, times: Floats, edges: Indices, summaries: Floats) -> None:
+    for run in range(len(summaries)):
+        part = values[edges[run] : edges[run + 1]]
+        when = times[edges[run] : edges[run + 1]] if len(times) else part
+        count = total = centre = 0.0
+        for i in range(len(part)):
+            if not math.isnan(part[i]):
+                count, total, centre = count + 1, total + part[i], centre + when[i]
+        if count == 0:
+            continue
+        # The second pass also mends the first one's rounding.
+        mean, centre = total / count, centre / count
+        total = squares = spread = slope = 0.0
+        for i in range(len(part)):
+            if not math.isnan(part[i]):
+                rise, offset = part[i] - mean, when[i] - centre
+                total, squares = total + rise, squares + rise * rise
+                spread, slope = spread + offset * offset, slope + offset * rise
+        mean, squares = mean + total / count, max(squares - total * total / count, 0.0)
+        if len(times):
+            slope, squares = slope / spread if spread > 0 else 0.0, 0.0
+            for i in range(len(part)):
+                if not math.isnan(part[i]):
+                    squares += (part[i] - mean - slope * (when[i] - centre)) ** 2
+            summaries[run, CENTRE], summaries[run, SPREAD], summaries[run, SLOPE] = centre, spread, slope
+        summaries[run, COUNT], summaries[run, MEAN], summaries[run, SQUARES] = count, mean, squares
+
+
+@kernel
+def _subtract(values: Floats, times: Floats, edges: Indices, summaries: Floats, residuals: Floats) -> None:
+    for run in range(len(summaries)):
+        mean = summaries[run, MEAN]
+        centre, slope = (summaries[run, CENTRE], summaries[run, SLOPE]) if len(times) else (0.0, 0.0)
+        for i in range(edges[run], edges[run + 1]):
+            residuals[i] = values[i] - mean - (slope * (times[i] - centre) if len(times) else 0.0)
 
 
 def rolling(values: Floats, width: int) -> tuple[Floats, Floats]:
@@ -60,24 +84,28 @@ def rolling(values: Floats, width: int) -> tuple[Floats, Floats]:
 
 
 @kernel
-def accumulate(summaries: Floats, first: int, step: int, window: int, out: Floats) -> None:
-    """Merge summaries one by one from `first` on, anew after each `window`. `out` gets COUNT, MEAN and SQUARES."""
-    lines = summaries.shape[1] > SLOPE
+def accumulate(summaries: Floats, times: Floats, first: int, step: int, window: int, out: Floats) -> None:
+    """Merge summaries one by one from `first` on, anew after each `window`. `out` gets COUNT, MEAN and SQUARES.
+
+    A summary of one field is a single value. Lines are fitted if there are `times`.
+    """
+    single, lines = summaries.shape[1] == 1, len(times) > 0
     length = out.shape[1]
     for begin in range(0, length, window):
         count = mean = squares = centre = spread = slope = 0.0
         for i in range(begin, min(begin + window, length)):
             row = first + step * i
-            if summaries[row, COUNT] > 0:
-                share = summaries[row, COUNT] / (count + summaries[row, COUNT])
+            added = (0.0 if math.isnan(summaries[row, 0]) else 1.0) if single else summaries[row, COUNT]
+            if added > 0:
+                share = added / (count + added)
                 weight = count * share
-                rise = summaries[row, MEAN] - mean
-                count += summaries[row, COUNT]
+                rise = summaries[row, 0 if single else MEAN] - mean
+                count += added
                 mean += share * rise
-                squares += summaries[row, SQUARES]
+                squares += 0.0 if single else summaries[row, SQUARES]
                 if lines:
                     # The squares grow by the weighted variance of three slopes: so far, between, and the new run's.
-                    run = summaries[row, CENTRE] - centre
+                    run = (times[row] if single else summaries[row, CENTRE]) - centre
                     centre += share * run
                     if weight > 0:
                         error = rise - slope * run
@@ -85,7 +113,7 @@ def accumulate(summaries: Floats, first: int, step: int, window: int, out: Float
                         squares += pull * error * spread
                         slope += pull * run
                         spread += weight * run * run
-                    if summaries[row, SPREAD] > 0:
+                    if not single and summaries[row, SPREAD] > 0:
                         error = summaries[row, SLOPE] - slope
                         pull = summaries[row, SPREAD] * error / (spread + summaries[row, SPREAD])
                         squares += pull * error * spread

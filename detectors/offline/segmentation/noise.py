@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy import ndimage
 from scipy.special import betaln, gammaln
 
 from detectors.offline.segmentation.moments import Floats
@@ -11,23 +10,30 @@ from detectors.offline.segmentation.moments import Floats
 EPSILON = float(np.finfo(np.float64).eps)
 # These shares of a Gaussian's values lie within so many standard deviations.
 HALF_WITHIN, THREE_QUARTERS_WITHIN = 0.6745, 1.1503
-NEARBY = 61
-OUTLIER_SIGMAS = 4
+STRETCHES, STRETCH = 32, 4096
 
 
-def rounding_error(values: Floats, accumulated: bool = False) -> float:
-    """What floating point alone can do to these values; `accumulated`, to a counter that adds up its steps."""
+def rounding_error(values: Floats, added: int = 0) -> float:
+    """What floating point alone can do to these values; to a counter too, that has `added` up so many steps."""
     sizes = np.abs(values)
     error = max(4 * EPSILON * float(np.median(sizes)), 1e-100 * float(sizes.max()))
-    if accumulated:
+    if added:
         low, high = np.quantile(values, [0.02, 0.98])
-        error += EPSILON * float(high - low) * (10 + len(values) ** 1.5 / 10)
+        error += EPSILON * float(high - low) * (10 + added**1.5 / 10)
     return error or 1e-300
+
+
+def excerpt(values: Floats) -> Floats:
+    """Stretches from all over a long series, enough to measure its noise by."""
+    if len(values) <= STRETCHES * STRETCH:
+        return values
+    starts = np.linspace(0, len(values) - STRETCH, STRETCHES).astype(np.int64)
+    return values[starts[:, None] + np.arange(STRETCH)].ravel()
 
 
 def local_sigma(values: Floats, times: Floats | None = None) -> float:
     """The noise around a level or, with `times`, around a line (Gasser et al.'s pseudo-residuals)."""
-    floor = rounding_error(values, accumulated=times is not None)
+    floor = rounding_error(values, added=0 if times is None else len(values))
     steps = np.diff(values)
     if times is None:
         errors, reach = np.abs(steps) / math.sqrt(2), 1
@@ -93,56 +99,6 @@ def negative_binomial_size(values: Floats) -> float:
     # A few pairs straddle a change and may be split in any way.
     likelihood = np.logaddexp(likelihood, np.log(0.01 / (a + b + 1)))
     return float(sizes[np.argmax(likelihood @ repeats), 0])
-
-
-def tame_outliers(values: Floats, times: Floats, shortest: int) -> Floats:
-    """Pull excursions of fewer than `shortest` values towards the running median (Hampel's filter). Steps stay."""
-    steps, gaps = np.diff(values), np.diff(times)
-    # Without its slope, the tip of a ramp does not look like an outlier.
-    drift = np.concatenate([[0], np.cumsum(_running_median(steps / gaps, NEARBY) * gaps)])
-    centre = np.clip(drift + _running_median(values - drift, 2 * shortest - 1), values.min(), values.max())
-    excess = np.abs(values - centre)
-    excess[excess <= 4 * EPSILON * (np.abs(drift) + np.abs(values))] = 0
-    sizes = np.abs(np.concatenate([steps[:1], steps])) / math.sqrt(2)
-    nearby = _running_median(sizes, NEARBY) / HALF_WITHIN
-    overall = float(np.quantile(sizes, 0.75)) / THREE_QUARTERS_WITHIN
-    if overall == 0 and np.count_nonzero(excess) >= 5:
-        # Mostly equal values with events among them: the events are the noise.
-        overall = float(np.median(excess[excess > 0])) / 2
-    # A few outliers close together raise the nearby scale too, so it counts only where it is clearly wider.
-    limit = OUTLIER_SIGMAS * np.where(nearby > 2 * overall, nearby, overall)
-    # A gross error says nothing of the level, not even its side.
-    pulled = np.where(excess > 2 * limit, centre, np.clip(values, centre - limit, centre + limit))
-    return np.where(excess > limit, pulled, values)
-
-
-def _running_median(values: Floats, width: int) -> Floats:
-    return ndimage.median_filter(values, min(width, (len(values) - 2) | 1), mode="mirror")
-
-
-def autoregression(residuals: Floats, most: int) -> tuple[Floats, float]:
-    """The coefficients (by Burg's method, their number by BIC) and the share of the variance that they leave."""
-    forward, backward = residuals[1:], residuals[:-1]
-    coefficients, left = np.zeros(0), 1.0
-    best, least = (coefficients, left), 0.0
-    for order in range(1, most + 1):
-        power = float(forward @ forward + backward @ backward)
-        if power <= 0:
-            break
-        reflection = min(max(2 * float(forward @ backward) / power, -1 + 1e-9), 1 - 1e-9)
-        coefficients = np.append(coefficients - reflection * coefficients[::-1], reflection)
-        left *= 1 - reflection**2
-        score = len(residuals) * math.log(left) + order * math.log(len(residuals))
-        if score < least:
-            best, least = (coefficients, left), score
-        forward, backward = (forward - reflection * backward)[1:], (backward - reflection * forward)[:-1]
-    return best
-
-
-def lag_one_inflation(residuals: Floats) -> float:
-    """(1 + ρ)/(1 − ρ): the long-run variance over the variance, were the residuals a first-order autoregression."""
-    steps, sums = np.diff(residuals), residuals[1:] + residuals[:-1]
-    return float(sums @ sums) / max(float(steps @ steps), 1e-12 * float(sums @ sums), 1e-300)
 
 
 def is_smooth(values: Floats) -> bool:

@@ -18,7 +18,7 @@ class ColumnSummary:
     """One column's statistics in each segment. NaN where one is not defined."""
 
     def __init__(self, column: Column, cost: ColumnCost, positions: Indices, edges: Indices, bounds: Indices) -> None:
-        self._cost = cost
+        self._cost, self._edges = cost, edges
         self.mean = self.std = self.slope = self.count = np.full(len(edges) - 1, np.nan)
         self.size = self.effect = self.mean[1:]
         self.shares: list[dict[str, float]] | None = None
@@ -34,7 +34,10 @@ class ColumnSummary:
             return dict(self.shares[segment])
         if np.isnan(self.mean[segment]):
             return {}
-        return self._cost.law_parameters(*(float(row[segment]) for row in (self.mean, self.std, self.slope)))
+        statistics = (float(row[segment]) for row in (self.mean, self.std, self.slope))
+        return self._cost.law_parameters(*statistics) | self._cost.fitted_parameters(
+            *self._edges[segment : segment + 2]
+        )
 
     def _count_labels(self, column: Column, edges: Indices) -> None:
         labels = column.labels or []
@@ -48,7 +51,7 @@ class ColumnSummary:
     def _measure(self, values: Floats, times: Floats | None, edges: Indices, bounds: Indices) -> None:
         centre = float(np.nanmedian(values))
         unit = 2.0 ** math.frexp(float(np.nanmax(np.abs(values - centre))))[1]
-        summaries, _ = moments.fit((values - centre) / unit, times, edges)
+        summaries = moments.summarize((values - centre) / unit, times, edges)
         count = np.where(summaries[:, COUNT] > 0, summaries[:, COUNT], np.nan)
         free = np.maximum(count - (1 if times is None else 2), 1)
         self.std = np.sqrt(summaries[:, SQUARES] / free) * unit

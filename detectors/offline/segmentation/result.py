@@ -3,9 +3,19 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-Family = Literal["gaussian", "gaussian_variance", "trend", "poisson", "negative_binomial", "exponential", "categorical"]
+Family = Literal[
+    "gaussian",
+    "gaussian_variance",
+    "trend",
+    "autoregressive",
+    "poisson",
+    "negative_binomial",
+    "exponential",
+    "categorical",
+]
 Search = Literal["functional_pruning", "dynamic_programming", "hybrid"]
 Selection = Literal["slope_heuristic", "fixed_penalty", "given_penalty", "given_segments"]
+_SHOWN_CHANGES = 12
 
 
 @dataclass(frozen=True)
@@ -58,7 +68,7 @@ class Partition:
     change_points: list[int]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Segmentation:
     """The chosen partition, how it was chosen, and the best one for each number of segments (`curve`).
 
@@ -78,3 +88,9 @@ class Segmentation:
     length: int
     missing: int
     notes: list[str]
+
+    def __repr__(self) -> str:
+        shown = ", ".join(map(str, self.change_points[:_SHOWN_CHANGES]))
+        if len(self.change_points) > _SHOWN_CHANGES:
+            shown += f", ... {len(self.change_points)} in all"
+        return f"{type(self).__name__}(change_points=[{shown}], family={self.family!r}, length={self.length})"

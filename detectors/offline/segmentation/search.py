@@ -25,7 +25,7 @@ class Searcher:
         self._hybrid: Hybrid | None = None
         self._pruning: FunctionalPruning | None = None
         column = problem.columns[0].one_parameter() if len(problem.columns) == 1 else None
-        if column is not None and exact is not False:
+        if column is not None and (exact or (exact is None and problem.grain == 1)):
             budget = math.inf if exact else SPARE_PIECES
             self._pruning = FunctionalPruning(column, problem.columns[0].weight, problem.min_length, budget)
 
@@ -56,7 +56,7 @@ class Searcher:
         return self._pruning
 
     def _hybrid_for(self, layers: int) -> Hybrid | None:
-        pairs = self._problem.rows**2 / 2 * (len(self._problem.columns) + layers / 30)
+        pairs = self._problem.rows**2 / 2 * (sum(column.effort for column in self._problem.columns) + layers / 30)
         if self._exact or (self._exact is None and pairs <= AFFORDABLE_PAIRS):
             self.name = "dynamic_programming"
             return None

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from detectors.checks import from_frame
 from detectors.errors import InputError
 from detectors.offline.segmentation.moments import Floats, Indices
 
@@ -60,6 +61,7 @@ def as_labels(values: Floats) -> Column:
 
 
 def _table(values: Any) -> np.ndarray:
+    values = from_frame(values)
     if isinstance(values, str):
         values = list(values)
     if isinstance(values, np.ma.MaskedArray):

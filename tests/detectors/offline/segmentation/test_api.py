@@ -164,3 +164,8 @@ def test_memory_is_linear(family):
 
     peak(20_000)
     assert peak(1_000_000) < min(11 * peak(100_000), 400e6)
+
+
+def test_a_result_prints_briefly():
+    assert repr(segment(STEP)) == "Segmentation(change_points=[300], family='gaussian', length=600)"
+    assert "... 99 in all]" in repr(segment(STEP, "gaussian", segments=100))

@@ -133,3 +133,36 @@ def test_each_column_gets_its_own_family():
     assert (result.family, result.families) == ("mixed", ["gaussian", "poisson", "categorical"])
     assert result.segments[-1].mean[2] is None
     assert result.segments[-1].shares == [{}, {}, {"off": 0, "on": 1}]
+
+
+@pytest.mark.parametrize("step", [0, 8])
+def test_slow_noise_under_measurement_noise(step):
+    rng = np.random.default_rng(0)
+    values = rng.normal(autoregressive(rng, 5000, 0.99) + step * (np.arange(5000) >= 2000))
+    assert segment(values).change_points == ([2000] if step else [])
+
+
+TIMINGS = {
+    "the last 3 slower": (np.where(np.arange(40) >= 37, 1.16, 1), [37]),
+    "the last 2 slower": (np.where(np.arange(40) >= 38, 1.16, 1), [38]),
+    "the last one slower": (np.where(np.arange(40) >= 39, 1.16, 1), []),
+    "four steps": (1.04 ** (np.arange(40) // 8), [8, 16, 24, 32]),
+    "the same rise as a line": (1.04 ** (np.arange(40) / 8), []),
+}
+
+
+@pytest.mark.parametrize("kind", TIMINGS)
+def test_forty_timings(kind):
+    usual, expected = TIMINGS[kind]
+    rng = np.random.default_rng(0)
+    found = [segment(usual * rng.normal(1, 0.01, 40)).change_points for _ in range(20)]
+    assert sum(points == pytest.approx(expected, abs=len(expected) // 4) for points in found) >= 18
+
+
+def test_a_long_series_is_searched_in_blocks_and_cut_at_the_very_rows():
+    changes = [20_003, 77_777, 77_783, 140_001]
+    values = np.random.default_rng(0).normal(np.searchsorted(changes, np.arange(150_000), "right") % 2 * 9)
+    seen = []
+    result = segment(values, progress=seen.append)
+    assert (result.change_points, result.search) == (changes, "hybrid")
+    assert np.diff(seen).max() < 0.3
