@@ -14,6 +14,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 TOOLS = [
+    "aiosmtpd",
     "hypothesis",
     "openpyxl",
     "opentelemetry-exporter-otlp-proto-http",
@@ -26,7 +27,7 @@ TESTS = [
     *(f"tests/service/{name}" for name in ("test_serve.py", "cli", "common", "files", "metrics", "storage")),
     *(f"tests/service/ingest/test_{name}.py" for name in ("mqtt", "otlp", "remote_write", "socket")),
     "tests/service/dashboard/test_reference.py",
-    "tests/service/webhooks/test_delivery.py",
+    *(f"tests/service/webhooks/test_{name}.py" for name in ("apprise", "delivery")),
 ]
 
 
