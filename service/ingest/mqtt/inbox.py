@@ -9,8 +9,6 @@ from typing import NamedTuple
 
 from aiomqtt import Message
 
-from service.common.outages import UNAVAILABLE
-from service.common.problems import Problem
 from service.common.times import now
 from service.engine.queue import Streams
 from service.ingest.mqtt.config import Broker
@@ -107,7 +105,7 @@ class Inbox:
             samples.add(*reading)
         try:
             await store(self._streams, samples)
-        except (Problem, *UNAVAILABLE) as error:
+        except Exception as error:  # Whatever the cause, acknowledging would lose them.
             self._complaints.add("messages wait to be stored", error)
             return False
         if samples.fault_count:

@@ -77,9 +77,20 @@ class Listener:
                     self._complaints.add("no connection to the broker, and trying again", error)
                 except UNAVAILABLE as error:
                     self._complaints.add("waiting for Redis", error)
+                    await self._until_redis_answers()
+                    # The turn may have run out meanwhile. The replica that had it still holds messages: it goes first.
+                    await wait_for(self._stopping, TURN_SECONDS / 2)
+                except Exception as error:
+                    self._complaints.add("an unexpected error, and trying again", repr(error))
                 await wait_for(self._stopping, _RETRY_SECONDS)
         with suppress(*UNAVAILABLE):
             await self._session.hold_turn(0)
+
+    async def _until_redis_answers(self) -> None:
+        while not await wait_for(self._stopping, _RETRY_SECONDS):
+            with suppress(*UNAVAILABLE):
+                await self._session.topics()
+                return
 
     async def _listen(self) -> None:
         client_id, earlier = await self._session.client_id(), await self._session.topics()
