@@ -55,7 +55,7 @@ class Audience:
 
         expected = {(kind, incident) for incident in incidents for kind in (_START, _END)}
         yield from _delivery_errors("starts and ends of incidents", expected, told)
-        _wait(lambda: not self._to_alertmanager.show()["health"]["pending"] and not self._alertmanager.firing())
+        _wait(lambda: not self._to_alertmanager.show()["pending"] and not self._alertmanager.firing())
         if firing := self._alertmanager.firing():
             yield f"Alertmanager still has {len(firing)} alerts firing, such as {firing[0]['labels']}"
         if incidents and not self._to_alertmanager.deliveries(status="delivered"):
