@@ -3,10 +3,11 @@
 import asyncio
 import base64
 import ssl
+from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
-from functools import cache
+from functools import cache, lru_cache
 from importlib.metadata import version
 from time import monotonic
 
@@ -38,6 +39,12 @@ def _tls_context() -> ssl.SSLContext:
     return httpx.create_ssl_context()
 
 
+@lru_cache(maxsize=256)
+def _address(text: str, default_path: str) -> httpx.URL:
+    url = httpx.URL(text)
+    return url.copy_with(path=default_path) if url.path == "/" else url
+
+
 class Sender:
     """Connections of its own, for one webhook. It follows no redirect, keeps no cookie and uses no proxy."""
 
@@ -45,7 +52,8 @@ class Sender:
         self._timeout = settings.webhook_timeout
         self._base_url = base_url(settings)
         self._network = GuardedNetwork(address_policy(settings), resolver)
-        self._pools: dict[str, httpcore.AsyncConnectionPool] = {}
+        # A pool checks all its connections for each request, so every request in flight has a pool of its own.
+        self._idle: dict[str, list[httpcore.AsyncConnectionPool]] = defaultdict(list)
         self._apprise = AppriseSender(address_policy(settings), self._timeout)
         self._clock_ahead = timedelta(0)  # The receiver's, of ours.
 
@@ -66,15 +74,26 @@ class Sender:
         return FORMATS[subscription.format].body(notice, sending)
 
     async def _request(self, subscription: Subscription, notice: Notice) -> Outcome:
-        now, started = datetime.now(UTC), monotonic()
-        kind = FORMATS[subscription.format]
-        url = httpx.URL(subscription.url)
-        if url.path == "/":
-            url = url.copy_with(path=kind.default_path)
+        url = _address(subscription.url, FORMATS[subscription.format].default_path)
+        idle = self._idle[url.scheme]
+        pool = idle.pop() if idle else await self._new_pool(url.scheme)
+        try:
+            return await self._post(pool, url, subscription, notice)
+        finally:
+            idle.append(pool)
+
+    async def _post(
+        self, pool: httpcore.AsyncConnectionPool, url: httpx.URL, subscription: Subscription, notice: Notice
+    ) -> Outcome:
+        now, started, kind = datetime.now(UTC), monotonic(), FORMATS[subscription.format]
         body = self._body(subscription, notice)
+        target = httpcore.URL(scheme=url.raw_scheme, host=url.raw_host, port=url.port, target=url.raw_path)
+        headers = list(_headers(subscription, url, notice.id, now, body).items())
         try:
             async with asyncio.timeout(self._timeout):
-                response = await self._post(url, _headers(subscription, url, notice.id, now, body), body)
+                response = await pool.handle_async_request(
+                    httpcore.Request("POST", target, headers=headers, content=body)
+                )
         except TimeoutError:
             error = f"no answer within {self._timeout:g} s"
         except ForbiddenAddress as refusal:
@@ -94,21 +113,16 @@ class Sender:
             if not sent - CLOCK_TOLERANCE / 2 <= by_ours <= now + CLOCK_TOLERANCE / 2:
                 self._clock_ahead = theirs - now
 
-    async def _post(self, url: httpx.URL, headers: dict[str, str], body: bytes) -> httpcore.Response:
-        if url.scheme not in self._pools:
-            # Loading the certificates takes tens of milliseconds, which ingest should not wait for.
-            tls = await asyncio.to_thread(_tls_context) if url.scheme == "https" else None
-            # Idle connections go before common servers drop them, at 5 s.
-            pool = httpcore.AsyncConnectionPool(tls, keepalive_expiry=4, network_backend=self._network)
-            self._pools.setdefault(url.scheme, pool)
-        target = httpcore.URL(scheme=url.raw_scheme, host=url.raw_host, port=url.port, target=url.raw_path)
-        request = httpcore.Request("POST", target, headers=list(headers.items()), content=body)
-        return await self._pools[url.scheme].handle_async_request(request)
+    async def _new_pool(self, scheme: str) -> httpcore.AsyncConnectionPool:
+        # Loading the certificates takes tens of milliseconds, which ingest should not wait for.
+        tls = await asyncio.to_thread(_tls_context) if scheme == "https" else None
+        # Idle connections go before common servers drop them, at 5 s.
+        return httpcore.AsyncConnectionPool(tls, keepalive_expiry=4, network_backend=self._network)
 
     async def close(self) -> None:
         self._network.close()
         await self._apprise.close()
-        for pool in self._pools.values():
+        for pool in [pool for idle in self._idle.values() for pool in idle]:
             await pool.aclose()
 
 
