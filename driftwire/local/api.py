@@ -10,7 +10,7 @@ from detectors.monitor.settings import MonitorSettings
 from driftwire.client.calls import nested
 from driftwire.local.frames import all_series
 from driftwire.local.replay import Replay
-from driftwire.local.results import Alarms, Library, Segments
+from driftwire.local.results import Alarms, Library, Run, Segments
 from driftwire.records import Alarm, as_record
 from service.analyses.dated import by_name, with_times
 from service.files.meaning import only
@@ -42,13 +42,14 @@ def detect(data: Any, timestamps: Any = None, *, name: str | None = None, **sett
     given = {key: value for key, value in settings.items() if key not in _OF_THE_SERVICE} | zone
     given = nested(given, [key for key in given if key not in MonitorSettings.model_fields])
     given = {key: value for key, value in given.items() if value is not None}
-    runs, alarms = [], []
+    runs, alarms, notes = [], [], []
     for series in (series.in_order_of_time() for series in found):
         plain = series.columns[0] if len(series.columns) == 1 else "The series"
         replay = Replay(".".join(filter(None, (name, series.name))) or plain, series, given, keeps_trace=True)
         alarms += [alarm for part in replay.feed(series) for alarm in part]
-        runs.append((series, replay))
-    return Alarms(as_record(alarms, list[Alarm]), runs, _library(data))
+        runs.append(Run(replay.name, series, *replay.trace(), bool(replay.monitor.reading.warmup_remaining)))
+        notes += filter(None, [*series.notes, replay.promise()])
+    return Alarms(as_record(alarms, list[Alarm]), runs, list(dict.fromkeys(notes)), _library(data))
 
 
 def segment(data: Any, timestamps: Any = None, **options: Any) -> Segments:

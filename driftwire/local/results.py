@@ -6,6 +6,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
+
 from detectors.offline.segmentation.result import Segmentation
 from driftwire.records import Alarm
 from driftwire.text import alarm_count, counted, printable
@@ -15,21 +17,28 @@ from service.files.series import Series
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from driftwire.local.replay import Replay
-
 Library = Literal["pandas", "polars"]
 _SHOWN = 10
 _ALARM_COLUMNS = "time index change_time change_index stream kind direction severity routine recovery summary"
 
 
+@dataclass(frozen=True)
+class Run:
+    """What is left of one series' way through a monitor."""
+
+    name: str
+    series: Series
+    statistics: np.ndarray
+    thresholds: np.ndarray
+    is_warming_up: bool
+
+
 class Alarms(list[Alarm]):
     """The alarms in the order of time, series by series. `notes` say what was read and assumed."""
 
-    def __init__(self, alarms: list[Alarm], runs: list[tuple[Series, "Replay"]], library: Library | None) -> None:
+    def __init__(self, alarms: list[Alarm], runs: list[Run], notes: list[str], library: Library | None) -> None:
         super().__init__(alarms)
-        self._runs, self._library = runs, library
-        promises = [promise for _, replay in runs[:1] if (promise := replay.promise())]
-        self.notes = list(dict.fromkeys([*(note for series, _ in runs for note in series.notes), *promises]))
+        self._runs, self.notes, self._library = runs, notes, library
 
     @property
     def alarms(self) -> list[Alarm]:
@@ -45,9 +54,9 @@ class Alarms(list[Alarm]):
         """The series with its alarms, above the statistic and its threshold. A path saves it as PNG, SVG or PDF."""
         from driftwire.local import plots
 
-        series, replay = only([series for series, _ in self._runs]), self._runs[0][1]
-        figure = plots.alarm_figure(series, self, *replay.trace())
-        return plots.finished(figure, replay.name, self._outcome(), None if path is None else Path(path))
+        series, run = only([run.series for run in self._runs]), self._runs[0]
+        figure = plots.alarm_figure(series, self, run.statistics, run.thresholds)
+        return plots.finished(figure, run.name, self._outcome(), None if path is None else Path(path))
 
     def __repr__(self) -> str:
         lines = [f"{self._outcome()}."]
@@ -56,14 +65,14 @@ class Alarms(list[Alarm]):
             for alarm in self[:_SHOWN]
         ]
         lines += [f"  and {len(self) - _SHOWN:,} more"] * (len(self) > _SHOWN)
-        if not self and any(replay.monitor.reading.warmup_remaining for _, replay in self._runs):
+        if not self and any(run.is_warming_up for run in self._runs):
             lines.append(
                 "The data ends during the warm-up. Lower `warmup`, or use `segment`, which suits short series."
             )
         return "\n".join(map(printable, lines))
 
     def _outcome(self) -> str:
-        rows, count = sum(len(series) for series, _ in self._runs), len(self._runs)
+        rows, count = sum(len(run.series) for run in self._runs), len(self._runs)
         found = alarm_count(len(self), sum(alarm.routine for alarm in self))
         return f"{found} in {counted(rows, 'row')}" + f" of {count:,} series" * (count > 1)
 

@@ -31,7 +31,7 @@ def send(
 ) -> None:
     """Send a file or a pipe to a stream of a running service, and print the alarms."""
     from driftwire import ServiceError
-    from service.cli.source import Source, as_one_document, has_dates_only
+    from service.cli.source import Source, as_one_document, described, has_dates_only
     from service.cli.transfer import Totals, Transfer, connect, refuse_future_times
 
     if not stream:
@@ -66,7 +66,8 @@ def send(
         failure = f"Stopped after at least {_rows(transfers):,}{f' of {rows:,}' if rows else ''} rows."
 
     if as_json:
-        results = [transfer.described() for transfer in transfers.values()] or [asdict(Totals(stream))]
+        results = [transfer.described() for transfer in transfers.values()]
+        results = results or [asdict(Totals(stream)) | {"source": next(map(described, source.whole), None)}]
         terminal.print_json(as_one_document(results) | {"error": failure})
     if failure:
         terminal.fail(failure)

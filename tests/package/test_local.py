@@ -1,6 +1,7 @@
 """`driftwire.detect` and `driftwire.segment`, on each kind of input and against the service."""
 
 import dataclasses
+import pickle
 from datetime import UTC, datetime
 
 import numpy as np
@@ -102,6 +103,7 @@ def test_results_print_briefly_turn_into_frames_and_plot(tmp_path):
     assert "one false alarm in about 69 days" in alarms.notes[-1]
     assert alarms.to_frame().loc[0, "change_time"] == CHANGE
     assert parts.to_frame().select("start", pl.col("mean").round()).rows() == [(0, 0), (300, 5)]
+    assert pickle.loads(pickle.dumps(alarms)) == alarms
     assert dataclasses.asdict(parts)["change_points"] == [300]
     assert driftwire.detect(NOISE[:, 0]).to_frame("polars").is_empty()
     assert alarms.plot()._repr_png_().startswith(b"\x89PNG")
