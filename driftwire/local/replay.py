@@ -36,14 +36,15 @@ class Replay:
         self.name, self.monitor = name, Monitor.create(self.settings, len(first.columns))
         self.ledger, self.late = Ledger(), 0
         self._times, self._first_time = array("q"), None if first.times is None else int(first.times.min())
+        self._head: Any = None
         self._parts: list[Findings] | None = [] if keeps_trace else None
 
     def feed(self, series: Series) -> Iterator[list[dict[str, Any]]]:
         """Takes the rows as one batch. Yields the alarms in the API's form, after each moment's work."""
         rows = series.in_order_of_time()
         if rows.times is not None:
-            if self._times:
-                rows = rows.take(np.flatnonzero(rows.times >= self._times[-1]))
+            if self._times:  # Nothing in a first batch is late.
+                rows = rows.take(np.flatnonzero(self._are_in_time(rows.times.tolist())))
                 self.late += len(series) - len(rows)
             del self._times[:-_KEPT_TIMES]
             self._times.frombytes(np.ascontiguousarray(rows.times, np.int64).tobytes())
@@ -67,12 +68,25 @@ class Replay:
         if self._first_time is None or not detector.get("arl") or detector.get("threshold") is not None or count < 2:
             return None
         seconds = (self._times[-1] - self._first_time) / 1e6 / (count - 1) * detector["arl"]
-        if not seconds:
+        if seconds <= 0:
             return None
         return (
             f"At this pace, an arl of {detector['arl']:,.0f} rows means one false alarm in about {roughly(seconds)}. "
             "`false_alarm_every=DURATION` sets that as a time."
         )
+
+    def _are_in_time(self, times: list[int]) -> list[bool]:
+        """By the service's own rule, which only a pipe has a need to load."""
+        from service.common.times import now
+        from service.engine.order import place
+        from service.storage.streams.head import Head
+
+        if self._head is None:
+            self._head = Head("", 0)
+            place(self._head, self._times.tolist(), now(), False)[1].apply(self._head)
+        taken, placing = place(self._head, times, now(), False)
+        placing.apply(self._head)
+        return [True] * len(times) if taken is None else taken
 
     def _as_in_the_api(self, notice: Notice, offset: int) -> dict[str, Any]:
         alarm = notice.alarm

@@ -11,6 +11,8 @@ import pytest
 
 import detectors
 import driftwire
+from driftwire.local.replay import Replay
+from service.files.series import Series
 from tests.support.commands import STEP, write_csv
 
 TIMES = pd.date_range("2024-01-01", periods=600, freq="min", tz="UTC")
@@ -85,6 +87,19 @@ def test_the_alarms_are_those_of_the_service(server, case):
     for ours, theirs in zip(found, served, strict=True):
         for name in ("index", "change_index", "time", "change_time", "summary", "statistic", "kind", "severity"):
             assert ours.document[name] == theirs[name]
+
+
+def test_batch_after_batch_the_same_rows_are_late(server):
+    seconds = 1_700_000_000 + 60 * np.arange(600)
+    seconds[99] += 8 * 3600  # a stray stamp ends the first batch
+    seconds[200:203] -= 1800
+    parts = [Series(STEP[at : at + 100, None], ("v",), (), seconds[at : at + 100] * 10**6) for at in range(0, 600, 100)]
+    replay = Replay("late", parts[0], {}, keeps_trace=False)
+    found = [alarm["summary"] + alarm["time"] for part in parts for alarms in replay.feed(part) for alarm in alarms]
+    with driftwire.Client(server.url) as client:
+        replies = [client.send("late", part.values, part.times) for part in parts]
+    assert replay.late == sum(reply.late for reply in replies) == 3
+    assert found == [alarm.summary + alarm.document["time"] for reply in replies for alarm in reply.alarms] != []
 
 
 @pytest.mark.parametrize("index", [[], ["sensor", "time"]])
