@@ -42,7 +42,7 @@ class AsyncClient:
         on_alarm: Callable[[Alarm], object] | None = None,
     ) -> None:
         self._service = Service.at(url, api_key, retry_for)
-        self._http = httpx.AsyncClient(trust_env=self._service.trusts_environment)
+        self._http = httpx.AsyncClient(**self._service.transport_options)
         self._buffer, self._flush_every = Buffer(on_alarm), flush_every
         self._delivering = asyncio.Lock()
         self._flusher: asyncio.Task[None] | None = None

@@ -49,7 +49,7 @@ class Client:
         on_alarm: Callable[[Alarm], object] | None = None,
     ) -> None:
         self._service = Service.at(url, api_key, retry_for)
-        self._http = httpx.Client(trust_env=self._service.trusts_environment)
+        self._http = httpx.Client(**self._service.transport_options)
         self._buffer, self._flush_every = Buffer(on_alarm), flush_every
         self._delivering = threading.RLock()  # `on_alarm` may use the client.
         self._flusher_started, self._closed = threading.Lock(), threading.Event()

@@ -57,9 +57,11 @@ class Service:
         return f"{self.url.scheme}://{self.url.netloc.decode()}"
 
     @property
-    def trusts_environment(self) -> bool:
-        """A proxy from the environment cannot reach this machine's loopback address."""
-        return self.url.host not in ("127.0.0.1", "localhost", "::1")
+    def transport_options(self) -> dict[str, Any]:
+        # A proxy from the environment cannot reach this machine's loopback address. And plain HTTP to it has no use
+        # for the certificates, which are slow to load.
+        is_local = self.url.host in ("127.0.0.1", "localhost", "::1")
+        return {"trust_env": not is_local, "verify": not (is_local and self.url.scheme == "http")}
 
     def request(
         self, method: str, path: str, body: Any = None, query: dict[str, Any] | None = None, key: str | None = None

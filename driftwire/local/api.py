@@ -42,7 +42,7 @@ def detect(data: Any, timestamps: Any = None, *, name: str | None = None, **sett
     given = {key: value for key, value in settings.items() if key not in _OF_THE_SERVICE} | zone
     given = nested(given, [key for key in given if key not in MonitorSettings.model_fields])
     given = {key: value for key, value in given.items() if value is not None}
-    runs, alarms, notes = [], [], []
+    runs, alarms, notes = [], [], list[str]()
     for series in (series.in_order_of_time() for series in found):
         plain = series.columns[0] if len(series.columns) == 1 else "The series"
         replay = Replay(".".join(filter(None, (name, series.name))) or plain, series, given, keeps_trace=True)

@@ -41,6 +41,8 @@ class Numbers:
             return column.dtype.is_numeric()
         if _is_plain(column):
             return True
+        if not _sample(column).str.contains(r"^[^\p{L}]*\d").any():
+            return False
         text = self.present(_sample(column)).drop_nulls()
         bare, units = _bare(text)
         is_number = (_fits(bare, "point") | _fits(bare, "comma")) & units.ne_missing("xx")  # 5xx is a label

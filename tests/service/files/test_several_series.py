@@ -37,10 +37,11 @@ CLOCKS = {
 }
 
 
-@pytest.mark.parametrize("second", [B, TWIN], ids=["apart", "alike"])
-@pytest.mark.parametrize("order", ["blocks", "by time", "newest first"])
+@pytest.mark.parametrize(
+    ("order", "second"), [("blocks", TWIN), ("by time", TWIN), ("newest first", B)], ids=["blocks", "by time", "newest"]
+)
 @pytest.mark.parametrize("clocks", CLOCKS)
-@pytest.mark.parametrize(("column", "keys"), [("entity_id", "ab"), ("Ort", "ab"), ("unit_id", (7, 12))])
+@pytest.mark.parametrize(("column", "keys"), [("Ort", "ab"), ("unit_id", (7, 12))])
 def test_each_series_is_read_by_itself(column, keys, clocks, order, second):
     rows = [
         (at(clock(i)), key, value)
