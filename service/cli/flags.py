@@ -59,6 +59,7 @@ class StreamFlags(BaseModel):
     min_change: str | None = Field(
         default=None, description="Leave out smaller changes: absolute=2, relative=0.1 or sigma=3, parted by commas."
     )
+    routine_below: float | None = Field(default=None, description="Changes under this share of the level are routine.")
     cooldown: str | None = Field(default=None, description="Leave out alarms this soon after the last, such as 1h.")
 
     def given(self) -> dict[str, Any]:
