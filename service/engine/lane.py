@@ -7,16 +7,20 @@ head. One that needs more, for an alarm, a full tail or a timer, gets a `Commit`
 import math
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
+from detectors.errors import InputError
 from detectors.monitor.findings import Findings
 from detectors.monitor.rounds import observe_round
 from service.common import times
 from service.common.names import MAX_NAME_LENGTH
-from service.engine import journal, order, timers
+from service.engine import journal, lifecycle, order, timers
+from service.engine.births import Birth
 from service.engine.commit import Commit
 from service.engine.context import Context
+from service.engine.detection import Detection
 from service.engine.examine import check_size, record
 from service.engine.intake import IngestResult
 from service.engine.turn import Turn
@@ -35,6 +39,26 @@ class Lane:
         self.turns: list[Turn] = []
         self._values: list[float] = []
         self._times: list[int] = []
+
+    async def create(self, turns: list[Turn], births: dict[str, Birth]) -> None:
+        """Makes the new streams that begin with one number, so that it can take the lane.
+
+        Monitors are made in a loop of their own, which is several times as quick as between other work.
+        """
+        context, made = self._context, []
+        for turn in turns:
+            birth = births.get(turn.stream.name)
+            if birth and turn.size == 1 == len(turn.batches) and _is_plain(birth, context):
+                detection = Detection(context.runners, birth.settings)
+                with suppress(InputError):  # `intake` meets it again, and reports it.
+                    await detection.create(1, 0, birth.guesses, birth.first_guess)
+                    made.append((turn, birth._replace(detection=detection), detection.for_rounds))
+        for turn, birth, monitor in made:
+            if monitor:
+                stream = turn.stream
+                turn.commit = Commit(stream, self._now, turn.allowance)
+                await lifecycle.create(context, turn.commit, birth, 1)
+                stream.monitor, stream.kept = monitor, stream.history_length(context.settings.history_length)
 
     def admit(self, turns: list[Turn]) -> list[Turn]:
         """Returns the turns that need `intake`."""
@@ -56,7 +80,7 @@ class Lane:
             if not in_order or unusual or batch.key or head.strays or math.isinf(value):
                 others.append(turn)
                 continue
-            if batch.times and gap:
+            if batch.times and gap and head.next_index:
                 head.step = gap
             self.turns.append(turn)
             self._values.append(value)
@@ -101,7 +125,9 @@ class Lane:
             )
             if needs_more and row in found.refused:
                 continue
-            commit = turn.commit = Commit(stream, now, turn.allowance) if needs_more else None
+            if stream.version:  # A new stream has its commit already.
+                turn.commit = Commit(stream, now, turn.allowance) if needs_more else None
+            commit = turn.commit
 
             encoded = pack(time, statistic, min(threshold, _LARGEST_THRESHOLD), value)
             head.newest += encoded
@@ -138,7 +164,11 @@ class Lane:
             result.alarms = await record(self._context, commit, found, [head.last_time], lambda _: notify)
             stream.detection.refresh()
             head.reading = stream.detection.reading
-        timers.note_arrival(commit, (), not result.missing)
+        timers.note_arrival(commit, [head.last_time], not result.missing)
         journal.tend(commit, True)
         result.state = head.state
         commit.changed, commit.counts = True, (1, result.missing, 0, len(result.alarms))
+
+
+def _is_plain(birth: Birth, context: Context) -> bool:
+    return birth.settings.width in (None, 1) and context.runners.is_quick(birth.settings, 0)

@@ -151,12 +151,15 @@ class Round:
         changed: list[Turn] = []
         others: list[Turn] = []
         for first in range(0, len(turns), _ROWS_AT_ONCE):
-            lane = Lane(self._context, self._version)
-            others += lane.admit(turns[first : first + _ROWS_AT_ONCE])
+            lane, block = Lane(self._context, self._version), turns[first : first + _ROWS_AT_ONCE]
             try:
+                if self._births:
+                    await lane.create(block, self._births)
+                rest = lane.admit(block)
                 failed = await lane.run(self._complete) if lane.turns else []
             except Exception as error:
-                failed = [(turn, error) for turn in lane.turns]
+                rest, failed = [], [(turn, error) for turn in block]
+            others += rest
             self._failed += failed
             changed += _without(lane.turns, failed)
             await self._breathe()
@@ -171,6 +174,8 @@ class Round:
 
     async def _change(self, turn: Turn) -> bool:
         stream, known = turn.stream, turn.known or {}
+        if not stream.exists:
+            restore_head(stream, None)  # The lane may have begun it, and then declined its batch.
         commit = turn.commit = Commit(stream, times.now(), turn.allowance)
         if stream.detection and not stream.snapshot_id:
             journal.save_learned(commit)

@@ -64,6 +64,19 @@ def test_a_bad_value_costs_only_its_own_stream(server):
     assert [history(server.api, name)["values"] for name in names] == [[1, 2, 3], *[[1, 3]] * 3, [1, 2, 3]]
 
 
+def test_a_first_value_that_is_refused_or_unusual_leaves_nothing_of_its_stream_behind(server):
+    ok(server.api.put("/v1/rules/first", json={"streams": "first-price", "type": "price"}))
+    names = ["first-plain", "first-text", "first-price", "first-row", "first-null"]
+    (reply,) = scrape(server, names, [[1.5, "text", -1.0, [2.5], None]])
+    assert [getattr(result, "status", 200) for result in reply.values()] == [200, 422, 422, 200, 200]
+    listed = ok(server.api.get("/v1/streams", params={"prefix": "first-"}))["items"]
+    assert [(item["name"], item["last_value"]) for item in listed] == [
+        ("first-null", None),
+        ("first-plain", 1.5),
+        ("first-row", 2.5),
+    ]
+
+
 def test_a_cache_that_is_a_little_too_small_misses_a_little(serve, monkeypatch):
     names, reads = [f"s{number:02}" for number in range(40)], []
     ample = serve()
