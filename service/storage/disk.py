@@ -48,7 +48,9 @@ def measure(folder: Path, info: dict[str, Any]) -> Space:
     for path in (folder / _RESERVE, *folder.glob("temp-*.aof")):
         with suppress(OSError):
             free += path.stat().st_size
-    return Space(free, min(_MOST_MARGIN, total // 8), info.get("used_memory_dataset", 0))
+    # Valkey gets the first by an unsigned subtraction of estimates, so it is not trusted past the whole.
+    data = min(info.get("used_memory_dataset", 0), info.get("used_memory", 0))
+    return Space(free, min(_MOST_MARGIN, total // 8), data)
 
 
 class DiskGuard:
@@ -68,7 +70,8 @@ class DiskGuard:
         if full:
             (self._folder / _RESERVE).unlink(missing_ok=True)
         if full and not self._full:
-            log.error("Disk full: new data is refused. Free space in %s, or delete streams.", self._folder)
+            sizes = {"free_bytes": space.free, "needed_bytes": space.needed}
+            log.error("Disk full: new data is refused. Free space in %s, or delete streams.", self._folder, extra=sizes)
         elif self._full and not full:
             log.info("The disk has room again.")
         self._full = full

@@ -12,6 +12,7 @@ import pytest
 from redis import Redis
 
 from service.storage.data_folder import EmbeddedError
+from service.storage.disk import DiskGuard
 from service.storage.embedded import EmbeddedValkey
 from tests.support.commands import run
 from tests.support.series import history, noise, ok, path, send
@@ -87,6 +88,11 @@ def test_a_full_disk_refuses_new_data_keeps_reads_and_is_freed_by_deletes(spawn,
     send(api, "again", ROWS)
     assert server.log().count("starting it again") <= 1
     assert "Data is lost" not in server.log()
+
+
+def test_a_size_that_has_wrapped_round_does_not_fill_the_disk(tmp_path):
+    info = {"used_memory": MIB, "used_memory_dataset": 2**64 - 1000}
+    assert DiskGuard(tmp_path, 7).options(info)["maxmemory"] == "7"
 
 
 @contextmanager
