@@ -28,7 +28,7 @@ def review(alarm: Alarm, recents: list[Recent]) -> Alarm | None:
     first = alarm.dimensions[0] if alarm.dimensions else 0
     length, was, now = alarm.index - alarm.change_index + 1, before.mean[first], after.mean[first]
     calm, wild = before.std[first] or 0.0, after.std[first] or 0.0
-    if (alarm.kind, alarm.direction) == ("spread", "down") and _is_frozen(recents[first]):
+    if (alarm.kind, alarm.direction) == ("spread", "down") and (alarm.pattern == "stuck" or _is_frozen(recents[first])):
         after = replace(after, std=placed(after.std, first, 0.0))
         return replace(alarm, pattern="stuck", after=after)
     if alarm.kind == "level" and was and now:
