@@ -1,8 +1,8 @@
-"""The README's commands and code, against a real server, and the links of the manual."""
+"""The commands and code of the README and the task pages, against a real server, and the links of the manual."""
 
+import json
 import re
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -17,24 +17,48 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
 
 
-def test_the_commands(server, tmp_path):
-    (tmp_path / ".venv").symlink_to(sys.prefix)
-    _, observations, webhook, files = blocks(PAGES[0], "sh")  # The first is `make run` and `make test`.
-
+@pytest.fixture
+def follow(server, tmp_path):
+    """Run a page's commands as they are printed, and give what each block wrote."""
     with Receiver() as receiver:
 
         def run(script):
             script = script.replace("http://127.0.0.1:8000", server.url).replace("http://127.0.0.1:9000/", receiver.url)
-            # The README's noise is not seeded, and the test's is.
-            script = script.replace("import random;", "import random; random.seed(1);")
-            return subprocess.run(
-                ["bash", "-ec", script], cwd=tmp_path, capture_output=True, text=True, check=True
-            ).stdout
+            script = script.replace("curl -s ", "curl -sS --fail-with-body ")
+            # The manual's noise is not seeded, and the test's is.
+            script = re.sub(r"(import [\w, ]*random[\w, ]*);", r"\1; random.seed(1);", script)
+            done = subprocess.run(["bash", "-eo", "pipefail", "-c", script], cwd=tmp_path, capture_output=True)
+            assert done.returncode == 0, done
+            return done.stdout.decode()
 
-        assert re.search(r'"summary":"pump-7 rose from (19|20)\.\d+ to 2[23]\.\d', run(observations))
-        assert '"secret":"whsec_' in run(webhook)
-        assert run(files).count("rose from") >= 2
-    assert (tmp_path / "flow.png").read_bytes().startswith(b"\x89PNG")
+        yield lambda page, start=0: [run(script) for script in blocks(ROOT / page, "sh")[start:]]
+
+
+def test_the_first_alarm(follow):
+    (reply,) = follow("README.md", start=1)  # The first block installs and serves.
+    assert re.search(r'"summary":"pump-7 rose from (19|20)\.\d+ to 2[23]\.\d', reply)
+
+
+def test_sensors_and_getting_told(follow):
+    _, reply = follow("docs/sensors.md")
+    (alarm,) = json.loads(reply)["alarms"]
+    assert re.match(r"tank-1 rose from (19\.9|20\.0)\d* to 2[12]\.\d", alarm["summary"])
+    assert json.loads(reply)["missing"] == 29
+
+    webhook, changed = follow("docs/getting-told.md")
+    assert json.loads(webhook)["secret"].startswith("whsec_")
+    assert json.loads(changed)["streams"] == ["tank-1"]
+
+
+def test_prices(follow):
+    _, reply = follow("docs/prices.md")
+    assert re.search(r'"summary":"ACME fell (1[5-9]|2[01])%, from', reply)
+
+
+def test_server_metrics(follow):
+    _, alarms = follow("docs/server-metrics.md")
+    (alarm,) = json.loads(alarms)["items"]
+    assert re.search(r"rose from (19|20)[.\d]* to (59|60|61)[.\d]* a second", alarm["summary"])
 
 
 @pytest.mark.parametrize(

@@ -22,15 +22,18 @@ CONSTANTS = {
     "Dimensions": "engine.values:MAX_DIMENSIONS",
     "Lists and objects in a body": "ingest.json_batch:_MOST_CONTAINERS",
     "Numbers in a batch, over all dimensions": "engine.intake:_MOST_NUMBERS",
-    "Alarms from one batch": "engine.intake:_MOST_ALARMS",
-    "Streams in a request": "ingest.http:_MOST_STREAMS",
+    "Alarms from one batch": "engine.examine:_MOST_ALARMS",
+    "Labels that a batch's alarms repeat": "engine.examine:_MOST_LABEL_BYTES",
+    "Labels that a request's alarms repeat": "engine.batch:_LABEL_BYTES_OF_A_REQUEST",
+    "Labels in a collector's request, once for each series": "ingest.samples:_MOST_LABEL_BYTES",
+    "Streams in a request": "engine.batch:MOST_STREAMS",
     "Seconds for a body to arrive": "common.bodies:_LONGEST_UPLOAD",
     "Bodies of the largest size in each process": "common.bodies:_LARGEST_AT_ONCE",
     "Seconds of detector time for a batch, estimated": "engine.intake:_LONGEST_BATCH_SECONDS",
     "Seconds of detector time waiting for one stream": "engine.queue:_MOST_SECONDS_QUEUED",
     "Values waiting for a pending threshold": "engine.intake:_MOST_PENDING_VALUES",
     "Unanswered messages on a WebSocket": "ingest.socket:_MOST_MESSAGES",
-    "Numbers in a stream's history": "engine.journal:_MOST_HISTORY_VALUES",
+    "Numbers in a stream's history": "engine.stream:_MOST_HISTORY_VALUES",
     "Rules": "storage.rules.book:MAX_RULES",
 }
 
@@ -59,7 +62,7 @@ def test_the_flags_are_marked():
 
 
 def test_the_fixed_limits():
-    rows = re.findall(r"^\| (.+?) \| ([\d,]+) \|", LIMITS, re.MULTILINE)
+    rows = re.findall(r"^\| (.+?) \| ([\d,]+(?: MiB)?) \|", LIMITS, re.MULTILINE)
     assert {limit: documented(value) for limit, value in rows} == {
         limit: resolve_name(f"service.{constant}") for limit, constant in CONSTANTS.items()
     }
