@@ -180,6 +180,8 @@ class Detector(abc.ABC):
 
     def _from_origin(self, alarm: Alarm) -> Alarm:
         """The alarm with the stream's indices in place of this state's ticks."""
+        if not self._first_index:
+            return alarm
         return replace(
             alarm, index=self._first_index + alarm.index, change_index=self._first_index + alarm.change_index
         )

@@ -8,7 +8,7 @@ from detectors.online.channel import checks, regimes, ticks
 from detectors.online.channel.record import CHANNEL, allocate, tails_of
 from detectors.online.cycles.memory import COARSE
 from detectors.online.cycles.review import Looks
-from detectors.online.lookouts import BUDGETS, move, reach, rhythm
+from detectors.online.lookouts import BUDGETS, move, reach
 from detectors.online.numerics import noise
 from detectors.online.preprocess import plain
 from detectors.online.state import require
@@ -16,7 +16,6 @@ from detectors.online.state import require
 SCORE, LEVEL_TRUST, SPREAD_TRUST, CYCLE_PART = range(4)
 SHORTEST_FIT = 8
 LONGEST_PAUSE = 32  # After an alarm the dynamics are known, and only the new level and spread have to be learned.
-STAIRCASE = 0.9  # The share of the noise that is dither, from which a sensor's steps are all that shows.
 LEAST_ARL = 10.0
 UNARMED = 2**62
 NO_SKIPS = np.zeros(0, np.int64)
@@ -74,8 +73,7 @@ class Channels:
 
     @property
     def looks(self) -> Looks:
-        model = self.records["model"]
-        return Looks(model["dither"] > STAIRCASE * model["scale"], rhythm.is_regular(self.records["rhythm"]))
+        return Looks(*ticks.looks(self.records))
 
     @property
     def pause(self) -> int:

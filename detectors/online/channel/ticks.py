@@ -19,6 +19,7 @@ HELD_BACK, HELD_BACK_PART = 24, 8  # The newest values are not fitted: the model
 REFIT_PART, SOONEST_REFIT = 4, 8  # A young regime is fitted again each time that it has grown by this part.
 WHITE_CARRY = 0.3  # Up to which an explained stream counts as independent.
 JUMP_GRAINS, JUMP_MOVES = 2.5, 1.5  # A jump must exceed so many of a sensor's steps, and so many usual moves.
+STAIRCASE = 0.9  # The share of the noise that is dither, from which a sensor's steps are all that shows.
 DAILY = 100  # From this period on, the cycle's profile watches the rhythm.
 
 
@@ -186,6 +187,15 @@ def warmup_remaining(channels: np.ndarray) -> int:
     for dimension in range(1, len(channels)):
         least = min(least, channels[dimension].recent.warmup - channels[dimension].recent.age)
     return int(max(least, 0))
+
+
+@kernel
+def looks(channels: np.ndarray) -> tuple[np.ndarray, bool]:
+    staircase, switching = np.zeros(len(channels)), True
+    for dimension in range(len(channels)):
+        staircase[dimension] = channels[dimension].model.dither > STAIRCASE * channels[dimension].model.scale
+        switching &= channels[dimension].rhythm.overdue > 0.0
+    return staircase, switching
 
 
 @kernel

@@ -78,9 +78,13 @@ def take_out(cycle: Any, value: float, clock: int) -> tuple[float, float, float]
 
 
 @kernel
-def usual_values(cycle: Any, first: int, width: int, count: int) -> np.ndarray:
-    """At the middle of each of `count` blocks of `width` ticks, from `first` on; zeros without a cycle."""
-    values = np.zeros(count)
-    for i in range(count if cycle.period else 0):
+def _usual_values(cycle: Any, first: int, width: int, count: int) -> np.ndarray:
+    values = np.empty(count)
+    for i in range(count):
         values[i] = usual_at(cycle, first + i * width + width // 2)[0]
     return values
+
+
+def usual_values(cycle: np.void, first: int, width: int, count: int) -> np.ndarray:
+    """At the middle of each of `count` blocks of `width` ticks, from `first` on; zeros without a cycle."""
+    return _usual_values(cycle, first, width, count) if cycle["period"] else np.zeros(count)

@@ -1,8 +1,7 @@
 """A dimension's long memory: single ticks for the near past, block means for the far. It goes by the cycle's clock."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +12,7 @@ BLOCKS = 1024  # At each of the two coarser resolutions.
 FINE = 8  # Ticks in a block of the finer of the two.
 COARSE = 64  # And of the other, unless a long period asks for a multiple.
 LARGEST = 1e37  # Fits single precision.
+NO_STEPS = np.zeros(0)
 
 # Values are relative to `anchor`. A block is (mean, mean step).
 MEMORY = np.dtype(
@@ -85,8 +85,7 @@ def remember(memory: Any, value: float, clock: int) -> None:
     _append(memory, value)
 
 
-@dataclass(frozen=True)
-class Past:
+class Past(NamedTuple):
     """The memory at one resolution, oldest first. Entry i covers `width` ticks from `start + i * width`."""
 
     start: int
@@ -100,21 +99,19 @@ class Past:
 
 
 @kernel
-def _in_order(memory: Any, resolution: int, most: int) -> tuple[int, int, np.ndarray, np.ndarray]:
-    width = 1 if resolution == 0 else FINE if resolution == 1 else memory.coarse
-    end = memory.end // width
-    first = max(end - min(BLOCKS if resolution else TICKS, most), 0)
-    means, steps = np.empty(end - first), np.empty(end - first)
+def _in_order(ring: np.ndarray, first: int, end: int) -> np.ndarray:
+    entries = np.empty(end - first)
     for i in range(end - first):
-        if resolution:
-            means[i] = memory.blocks[resolution - 1, (first + i) & (BLOCKS - 1), 0]
-            steps[i] = memory.blocks[resolution - 1, (first + i) & (BLOCKS - 1), 1]
-        else:
-            means[i] = memory.ticks[(first + i) & (TICKS - 1)]
-            steps[i] = abs(means[i] - means[i - 1]) if i else math.nan
-    return first * width, width, means, steps
+        entries[i] = ring[(first + i) & (len(ring) - 1)]
+    return entries
 
 
 def recall(memory: np.void, resolution: int, most: int = TICKS) -> Past:
-    """The latest entries. Resolution 0 is single ticks, 1 fine blocks and 2 coarse blocks."""
-    return Past(*_in_order(memory, resolution, most))
+    """The latest entries. Resolution 0 is single ticks, which have no steps, 1 fine blocks and 2 coarse blocks."""
+    width = 1 if resolution == 0 else FINE if resolution == 1 else int(memory["coarse"])
+    end = int(memory["end"]) // width
+    first = max(end - min(BLOCKS if resolution else TICKS, most), 0)
+    if not resolution:
+        return Past(first, 1, _in_order(memory["ticks"], first, end), NO_STEPS)
+    means, steps = memory["blocks"][resolution - 1].T
+    return Past(first * width, width, _in_order(means, first, end), _in_order(steps, first, end))

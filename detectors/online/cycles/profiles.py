@@ -110,7 +110,7 @@ def is_switch(profile: np.ndarray) -> bool:
 @kernel
 def _noise(means: np.ndarray, steps: np.ndarray, start: int, width: int, period: int) -> tuple[float, np.ndarray]:
     """The usual step, and the noise at each phase relative to its average: a single 1 unless it clearly varies."""
-    n, count = len(steps), 0
+    n, count = len(means), 0
     found, ordered, places = np.empty(n), np.empty(n), np.empty(n, np.int64)
     phases = min(period, HOURS if width == 1 else max(min(period // (width + width // 2), SPREAD_PHASES), HOURS))
     for i in range(0 if width > 1 else period + 1, n):

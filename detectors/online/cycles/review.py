@@ -25,10 +25,10 @@ BETTER, BETTER_MULTIPLE = 0.95, 0.6
 
 
 class Looks(NamedTuple):
-    """What other stages know of each dimension."""
+    """What other stages know."""
 
-    staircase: np.ndarray  # A coarse sensor's steps are all that shows.
-    switching: np.ndarray  # It goes on and off fairly regularly.
+    staircase: np.ndarray  # For each dimension, whether a coarse sensor's steps are all that shows.
+    switching: bool  # All go on and off fairly regularly.
 
 
 class Cycles:
@@ -73,7 +73,7 @@ class Cycles:
         wait = min(max(ticks // GROWTH, SHORTEST_WAIT), LONGEST_WAIT)
         if self._wanted == "auto":
             self.period = self._search(memories, cycles, looks.staircase, ticks)
-            if self.period and looks.switching.all() and not _keeps_time(memories[0], self.period):
+            if self.period and looks.switching and not _keeps_time(memories[0], self.period):
                 self.period = 0
         missing = max(2 * self.period, FIRST_SEARCH) - int(memories["end"][0]) if self.period else 0
         if self.period:

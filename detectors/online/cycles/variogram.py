@@ -10,7 +10,7 @@ from detectors.online.numerics.order import select
 FEWEST = 48  # Entries from which a series says anything of a cycle.
 SMOOTH = 2.5  # Standard errors of the sign test in `is_smooth`.
 CLIPPED = 100  # One value in this many is cut at either end.
-SHORT = 600  # Up to this length, plain sums are quicker than a Fourier transform.
+SHORT = 1500  # Up to this length, plain sums are quicker than a Fourier transform.
 OVERLAP = 0.8  # The longest lag that is used, as a share of the series.
 
 
@@ -71,13 +71,19 @@ def standardized(means: np.ndarray) -> np.ndarray:
 
 @vectorized
 def _direct_products(series: np.ndarray, lags: int) -> np.ndarray:
-    sums = np.empty(lags)
-    for lag in range(lags):
-        later, total = series[lag:], 0.0
-        for i in range(len(later)):
-            total += series[i] * later[i]
-        sums[lag] = total
-    return sums
+    """Four lags at a time, and in single precision as the memory is, since reading the entries takes the time."""
+    n = len(series)
+    padded, sums = np.zeros(n + 3, np.float32), np.empty(lags + 3)
+    for i in range(n):
+        padded[i] = series[i]
+    for lag in range(0, lags, 4):
+        later = padded[lag:]
+        a = b = c = d = np.float32(0.0)
+        for i in range(n - lag):
+            a, b = a + padded[i] * later[i], b + padded[i] * later[i + 1]
+            c, d = c + padded[i] * later[i + 2], d + padded[i] * later[i + 3]
+        sums[lag], sums[lag + 1], sums[lag + 2], sums[lag + 3] = a, b, c, d
+    return sums[:lags]
 
 
 def _products(series: np.ndarray) -> np.ndarray:

@@ -120,6 +120,5 @@ def follow(rhythm: Any, value: float, count: int, sighting: Any) -> None:
         clear(rhythm, value)
 
 
-def is_regular(rhythm: Any) -> Any:
-    """Of a record, or of each in an array."""
-    return rhythm["overdue"] > 0.0
+def is_regular(rhythm: np.void) -> bool:
+    return bool(rhythm["overdue"] > 0.0)
