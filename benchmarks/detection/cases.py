@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.random import Generator
+from scipy.signal import lfilter
 
 import detectors
 from benchmarks.detection.false_alarms import print_row
@@ -80,6 +81,22 @@ def a_sensor_freezes(rng):
     return any(2000 <= alarm.index < 2060 and "stuck" in summarize("it", alarm) for alarm in pages(values))
 
 
+def wandering(rng, length):
+    """AR(0.99) with steps of 1, so within about ±20."""
+    return lfilter([1], [1, -0.99], rng.normal(size=length))
+
+
+def a_wanderer_jumps(rng):
+    values = wandering(rng, 5020)
+    values[5000:] += 12
+    return paged(detectors.create().update(values), 5000, 6)
+
+
+def a_wanderer_sinks(rng):
+    values = wandering(rng, 20_500) - np.clip(0.4 * np.arange(-20_000, 500), 0, 120)
+    return paged(pages(values), 20_000, 500)
+
+
 def two_wild_readings(rng):
     values = 20 + rng.normal(size=1200)
     values[1000:1002] = 5000
@@ -111,6 +128,8 @@ CASES: dict[str, Callable[[Generator], bool]] = {
         rng, lambda rng: compressor(rng, 4, 8, 400)
     ),
     "A sensor freezes": a_sensor_freezes,
+    "A wandering stream jumps within its range": a_wanderer_jumps,
+    "A wandering stream sinks for 300 ticks": a_wanderer_sinks,
     "A running count raises nothing": lambda rng: not detectors.create().update(rng.poisson(20, 3000).cumsum()),
     "Two wild readings are not called a fall": two_wild_readings,
     "Failed readings stay out of the levels": a_rise_among_failed_readings,

@@ -11,6 +11,7 @@ FEWEST = 48  # Entries from which a series says anything of a cycle.
 SMOOTH = 2.5  # Standard errors of the sign test in `is_smooth`.
 CLIPPED = 100  # One value in this many is cut at either end.
 SHORT = 1500  # Up to this length, plain sums are quicker than a Fourier transform.
+FINEST = 1e-5  # Smaller mean squares are lost in the rounding of those sums.
 OVERLAP = 0.8  # The longest lag that is used, as a share of the series.
 
 
@@ -103,7 +104,7 @@ def _from_products(series: np.ndarray, sums: np.ndarray) -> np.ndarray:
     n, found = len(series), np.empty(len(sums))
     squares = 2.0 * sums[0]
     for lag in range(len(sums)):
-        found[lag] = max((squares - 2.0 * sums[lag]) / (n - lag), 1e-9)
+        found[lag] = max((squares - 2.0 * sums[lag]) / (n - lag), FINEST)
         squares -= series[lag] ** 2 + series[n - 1 - lag] ** 2
     return found
 
