@@ -1,12 +1,14 @@
 """How every kernel is compiled."""
 
 import functools
+import types
 import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.registry import CPUDispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,20 +22,42 @@ def _source_digest(folder: str) -> str:
     return f"{zlib.crc32(b''.join(sources)):08x}"
 
 
+class _Kernel(CPUDispatcher):
+    """Other kernels call its `inner` twin, which has no entry for Python: such entries slow the compiling by a third."""
+
+    inner: CPUDispatcher
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.inner._numba_type_
+
+
+def _compiled(function: Any, suffix: str, flags: dict[str, Any]) -> Any:
+    # numba names its cache after the function, and notices edits to that function's file alone. After an upgrade a
+    # caller would keep the old code of the kernels that it calls, and run it on arrays of a new layout.
+    digest = _source_digest(function.__module__.removeprefix("detectors.").partition(".")[0])
+    copy = types.FunctionType(
+        function.__code__, function.__globals__, None, function.__defaults__, function.__closure__
+    )
+    functools.update_wrapper(copy, function).__qualname__ += f"_{digest}{suffix}"
+    try:
+        return numba.njit(cache=True, **flags)(copy)
+    except RuntimeError:  # Neither the install nor the home folder is writable.
+        return numba.njit(**flags)(copy)
+
+
 def kernel(function: Function, **flags: Any) -> Function:
     """Compile `function` on first use, without the GIL, and keep the machine code on disk where that is possible."""
     flags = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **flags}
-    # numba names its cache after the function, and notices edits to that function's file alone. After an upgrade a
-    # caller would keep the old code of the kernels that it calls, and run it on arrays of a new layout.
-    function.__qualname__ += "_" + _source_digest(function.__module__.removeprefix("detectors.").partition(".")[0])
-    try:
-        compiled = numba.njit(cache=True, **flags)(function)
-    except RuntimeError:  # Neither the install nor the home folder is writable.
-        compiled = numba.njit(**flags)(function)
+    outer = _compiled(function, "", flags)
+    if not isinstance(outer, CPUDispatcher):  # NUMBA_DISABLE_JIT
+        return function
+    outer.__class__ = _Kernel
+    outer.inner = inner = _compiled(function, "_inner", flags | {"no_cpython_wrapper": True})
     # A call with a constant for an argument would be compiled again for each such constant.
-    for_types = compiled.get_call_template
-    compiled.get_call_template = lambda args, named: for_types(tuple(map(numba.types.unliteral, args)), named)
-    return cast(Function, compiled)
+    for_types = inner.get_call_template
+    inner.get_call_template = lambda args, named: for_types(tuple(map(numba.types.unliteral, args)), named)
+    return cast(Function, outer)
 
 
 def inline(function: Function) -> Function:
