@@ -20,6 +20,7 @@ REFIT_PART, SOONEST_REFIT = 4, 8  # A young regime is fitted again each time tha
 WHITE_CARRY = 0.3  # Up to which an explained stream counts as independent.
 JUMP_GRAINS, JUMP_MOVES = 2.5, 1.5  # A jump must exceed so many of a sensor's steps, and so many usual moves.
 STAIRCASE = 0.9  # The share of the noise that is dither, from which a sensor's steps are all that shows.
+FOLLOWING = 0.5  # The persistence from which a model follows the level.
 DAILY = 100  # From this period on, the cycle's profile watches the rhythm.
 
 
@@ -104,6 +105,8 @@ def _close_move_block(channel: Any) -> None:
     model, values = channel.model, channel.recent
     level, watched = recent.trimmed_mean(values, move.BLOCK), recent.is_watched(values)
     move.follow(channel.move, level, values.age, watched, model, values.count, channel.sighting)
+    # Where no model follows a slow move, the ranks show it much sooner, and spikes cannot mimic it there.
+    watched &= model.persistence > FOLLOWING
     move.follow(channel.slow_move, level, values.age, watched, model, values.count, channel.sighting)
 
 

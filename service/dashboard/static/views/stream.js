@@ -38,11 +38,13 @@ export default function streamView({ root, name, query, signal }) {
     const stream = await get(streamPath(name), {}, signal);
     const open = stream.incident && (await findIncident(stream.incident, signal));
     render(top, heading(stream), notices(stream, open));
-    render(details, facts(detailsOf(stream, chart.pace())));
+    const describe = () => render(details, facts(detailsOf(stream, chart.pace())));
+    describe();
     body.hidden = false;
     // The figures of a damaged stream are blanks, not measurements.
     chart.element.hidden = details.parentNode.hidden = Boolean(stream.problem);
     await Promise.all([stream.problem || chart.load(stream), alarms.load({ stream: name }, chart.picked())]);
+    describe(); // The pace is known only from the chart's data.
   }
 
   function onError(error) {
