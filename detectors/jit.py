@@ -23,7 +23,7 @@ def _source_digest(folder: str) -> str:
 
 
 class _Kernel(CPUDispatcher):
-    """Other kernels call its `inner` twin, which has no entry for Python: such entries slow the compiling by a third."""
+    """Other kernels call its `inner` twin, which has no entry for Python. That saves a quarter of the compiling."""
 
     inner: CPUDispatcher
 

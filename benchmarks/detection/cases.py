@@ -56,6 +56,14 @@ def five_outages(rng):
     )
 
 
+def twelve_brief_outages(rng):
+    values, starts = 100 + 5 * rng.normal(size=61_000), range(5000, 61_000, 5000)
+    for start in starts:
+        values[start : start + 8] = 0
+    found = pages(values)
+    return all(paged(found, start, 6) for start in starts)
+
+
 def a_fault_like_one_in_the_warm_up(rng):
     values = 20 * rng.lognormal(0, 0.5, 200)
     values[38:45] = values[107:137] = 2200
@@ -120,6 +128,7 @@ CASES: dict[str, Callable[[Generator], bool]] = {
     "Weekly traffic is 0 at 09:00": lambda rng: outage_in_week_six(rng, 9, 0.0),
     "Weekly traffic halves at noon": lambda rng: outage_in_week_six(rng, 12, 0.5),
     "Five outages are five pages": five_outages,
+    "Twelve brief outages all page": twelve_brief_outages,
     "A fault like one in the warm-up": a_fault_like_one_in_the_warm_up,
     "Bursts for ever page at most 8 times": lambda rng: len(pages(bursts(rng, 100_000))) <= 8,
     "A compressor never stops": lambda rng: a_compressor_fails(rng, lambda _: np.ones(400)),

@@ -55,7 +55,9 @@ class StreamFlags(BaseModel):
     missing_values: list[str] = Field(default=[], description="Numbers that stand for a failed reading: 85,-999.")
     limits: str | None = Field(default=None, description="Alarm on leaving this range: min=0,max=90, or one of them.")
     spikes: bool | None = Field(default=None, description="Also report a lone value far out of the ordinary.")
-    direction: Literal["both", "up", "down", "none"] | None = Field(default=None, description="Report changes this way only.")
+    direction: Literal["both", "up", "down", "none"] | None = Field(
+        default=None, description="Report changes this way only."
+    )
     min_change: str | None = Field(
         default=None, description="Leave out smaller changes: absolute=2, relative=0.1 or sigma=3, parted by commas."
     )
