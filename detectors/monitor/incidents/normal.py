@@ -2,24 +2,20 @@
 
 import math
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
-from detectors.monitor.incidents.gauges import BLOCK, BLOCKS, SHORTEST_BLOCK, Gauge, Measure
+from detectors.monitor.incidents.gauges import BLOCK, BLOCKS, Gauge, Measure
 from detectors.monitor.incidents.records import Watched
 from detectors.monitor.incidents.tracks import Track
-from detectors.online.alarm import Alarm
+from detectors.monitor.incidents.usual import RECENT, SLACK, steady_slope, usual_level, usual_swing
+from detectors.online.alarm import Alarm, Past
 from detectors.online.methods.categorical.labels import OTHER
 
 MOST_TRACKS = 8  # They are stored with every batch while the incident is open.
 _MOST_PHASES = 512
-_RECENT = 256  # The ticks before the change that give the usual level.
 _SHORTEST_PAST = 2 * BLOCK
-_SLACK = 2.0  # A level within so many standard deviations of the old one is as good as back.
-_SWING_SLACK = 2.0  # The factor by which a window may be calmer or livelier than any before the fault.
 _FEWEST_LABELS = 96  # In a window. A share that is still a tenth too high rarely hides in so many.
-_MAD = 1.4826
 
 
 def tracks_of(alarm: Alarm, watched: Watched) -> list[Track]:
@@ -58,7 +54,7 @@ def _of_share(alarm: Alarm, label: str, count: int) -> Track:
     usual, now = ((regime.shares or {}).get(label, 0.0) for regime in (alarm.before, alarm.after))
     trials = max(sum(filter(None, alarm.before.mean)), 1.0)  # In one observation.
     noise, new_noise = (math.sqrt(max(share * (1 - share), 0.0) / trials) for share in (usual, now))
-    slack = max(_SLACK * noise / math.sqrt(BLOCK), abs(now - usual) / 5)
+    slack = max(SLACK * noise / math.sqrt(BLOCK), abs(now - usual) / 5)
     gauge = Gauge("level", usual, noise, slack, slack, is_rough=True).aimed(
         now - usual, _between(noise, new_noise), count
     )
@@ -74,12 +70,12 @@ def _from_regimes(track: Track, alarm: Alarm, count: int) -> bool:
     if before is None or after is None:
         return False
     track.level, noise = before, noise or 0.0
-    slack = _SLACK * noise if track.source == "value" else abs(after - before)  # A price has no level to return to.
+    slack = SLACK * noise if track.source == "value" else abs(after - before)  # A price has no level to return to.
     track.gauges = [Gauge("level", 0.0, noise, slack, slack).aimed(after - before, noise, count)]
     return True
 
 
-def _from_past(track: Track, alarm: Alarm, past: Any, kind: str | None) -> bool:
+def _from_past(track: Track, alarm: Alarm, past: Past | None, kind: str | None) -> bool:
     if past is None:
         return False
     count = alarm.index - alarm.change_index + 1
@@ -94,24 +90,26 @@ def _from_past(track: Track, alarm: Alarm, past: Any, kind: str | None) -> bool:
     if old.sum() < _SHORTEST_PAST or not new.any():
         track.period, track.cycle = 0, b""
         return False
-    track.slope = _steady_slope(ticks[old], values[old])
+    track.slope = steady_slope(ticks[old], values[old])
     values = values - track.slope * (ticks - track.origin)
     said = None if track.cycle or track.slope or track.partner else alarm.before.mean[int(track.subject)]
-    track.level, level, long_noise = _usual_level(values[old], said)
+    track.level, level, long_noise = usual_level(values[old], said)
     before, after = values[old] - track.level, values[new] - track.level
-    track.core, track.previous = float(np.median(np.abs(before[-_RECENT:]))), float(after[-1])
+    track.core, track.previous = float(np.median(np.abs(before[-RECENT:]))), float(after[-1])
 
-    swing, steps = _usual_swing(before), np.abs(np.diff(after if len(after) > 1 else np.append(before[-1], after)))
+    swing, steps = usual_swing(before), np.abs(np.diff(after if len(after) > 1 else np.append(before[-1], after)))
     shift = float(np.median(after) if len(after) < BLOCK else after.mean())
-    share = float(np.mean(np.abs(before[-_RECENT:]) <= track.core))
+    share = float(np.mean(np.abs(before[-RECENT:]) <= track.core))
     core = Gauge("core", share, 0.5, 1.0, 1.0)
     moves: dict[Measure, tuple[Gauge, float, float]] = {
         "level": (level, shift, long_noise),
         "swing": (swing, steps.mean() - swing.usual, _between(swing.noise, float(steps.mean()))),
         "core": (core, float(np.mean(np.abs(after) <= track.core)) - share, 0.5),
     }
-    wanders = long_noise > _SLACK * level.noise or level.diffusion * BLOCK > swing.usual**2
-    if kind == "shape":
+    wanders = long_noise > SLACK * level.noise or level.diffusion * BLOCK > swing.usual**2
+    if kind == "shape" and alarm.pattern:
+        measure: Measure = "swing" if alarm.pattern == "rhythm" else "level"
+    elif kind == "shape":
         measure = max(moves, key=lambda name: abs(moves[name][1]) / (moves[name][2] or 1e-300))
     elif kind is None:
         measure = "level" if abs(shift) >= 2 * abs(moves["swing"][1]) or len(after) < BLOCK else "swing"
@@ -124,7 +122,7 @@ def _from_past(track: Track, alarm: Alarm, past: Any, kind: str | None) -> bool:
     return True
 
 
-def _of_pairs(alarm: Alarm, past: Any, tracks: list[Track]) -> list[Track]:
+def _of_pairs(alarm: Alarm, past: Past | None, tracks: list[Track]) -> list[Track]:
     """When two dimensions cease to move together, their sum or their difference becomes livelier."""
     pairs = []
     for one, other in combinations(tracks[:3], 2):
@@ -144,49 +142,3 @@ def _clarity(track: Track) -> float:
 def _between(old_noise: float, new_noise: float) -> float:
     """The noise that counts where a window is on the verge of being called back."""
     return (old_noise + new_noise) / 2
-
-
-def _block_means(values: np.ndarray) -> np.ndarray:
-    return values[len(values) % BLOCK :].reshape(-1, BLOCK).mean(axis=1)
-
-
-def _deviation(gaps: np.ndarray) -> float:
-    return _MAD * float(np.median(np.abs(gaps))) if len(gaps) else 0.0
-
-
-def _steady_slope(ticks: np.ndarray, values: np.ndarray) -> float:
-    """The rise with each tick, if the values have clearly kept it up; else 0."""
-    slopes = np.diff(_block_means(values)[::-4]) / np.diff(_block_means(ticks)[::-4])
-    if len(slopes) < 3:
-        return 0.0
-    slope = float(np.median(slopes))
-    usual = slopes[np.abs(slopes - slope) <= 4 * _deviation(slopes - slope)]
-    return float(usual.mean()) if abs(slope) * math.sqrt(len(slopes)) > 6 * _deviation(slopes - slope) else 0.0
-
-
-def _usual_level(values: np.ndarray, said: float | None) -> tuple[float, Gauge, float]:
-    """The level before the change, a gauge of the distance from it, and the noise as it counts in a long mean."""
-    means, recent = _block_means(values), values[-_RECENT:]
-    block_noise = _deviation(np.diff(means)) / math.sqrt(2)
-    anchor = float(np.median(means[-3:])) if said is None else said
-    # An earlier fault, or a level that has since wandered off, is not what was normal.
-    latest = means[-_RECENT // BLOCK :]
-    near = np.repeat(np.abs(latest - anchor) <= 4 * block_noise, BLOCK)
-    usual = recent[-len(near) :][near]
-    level = float(usual.mean()) if len(usual) else anchor
-    noise = float(usual.std()) if len(usual) else _deviation(np.diff(recent)) / math.sqrt(2)
-    lag = min(BLOCK, len(means) // 3)
-    gained = _deviation(means[lag:] - means[:-lag]) ** 2 - 2 * block_noise**2 if lag > 1 else 0.0
-    diffusion = gained / (lag * BLOCK) if gained > 2 * block_noise**2 else 0.0
-    slack = _SLACK * noise
-    return level, Gauge("level", 0.0, noise, slack, slack, diffusion=diffusion), max(noise, block_noise * BLOCK**0.5)
-
-
-def _usual_swing(values: np.ndarray) -> Gauge:
-    steps = np.abs(np.diff(values))
-    recent = steps[-_RECENT:]
-    recent = np.minimum(recent, np.quantile(recent, 0.98) or np.inf)
-    usual, length = float(recent.mean()), min(BLOCKS * SHORTEST_BLOCK, len(steps))
-    calmest, liveliest = np.quantile(np.convolve(steps, np.full(length, 1 / length), "valid"), (0.05, 0.9)).tolist()
-    below, above = usual - min(calmest, usual) / _SWING_SLACK, max(liveliest, usual) * _SWING_SLACK - usual
-    return Gauge("swing", usual, float(recent.std()), below, above, is_rough=True)

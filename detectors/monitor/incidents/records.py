@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from msgspec import Struct
 
-from detectors.online.alarm import Direction, Kind, Severity
+from detectors.online.alarm import Direction, Kind, Past, Severity
 
 Reason = Literal["recovered", "settled", "closed"]
 
@@ -69,7 +69,7 @@ class Watched:
     dimension_names: Sequence[str] | None = None
     type: str = "gauge"
     prices: Any = None  # The detector gets a price's returns, which do not show whether the price is back.
-    pasts: Mapping[int, Any] = field(default_factory=dict)  # By row: what the detector remembered at its alarm.
+    pasts: Mapping[int, Past] = field(default_factory=dict)  # By row: what the detector remembered at its alarm.
 
     def key(self, row: int) -> Key:
         return Key(None if self.times is None else int(self.times[row]), self.first + row)

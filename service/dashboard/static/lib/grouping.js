@@ -29,7 +29,9 @@ function split(incidents) {
   const members = incidents.filter((incident) => pairsOf(incident).includes(label));
   if (streamCount(members) >= FEWEST)
     return [{ label, members }, ...split(incidents.filter((incident) => !pairsOf(incident).includes(label)))];
-  return streamCount(incidents) >= FEWEST_UNLABELLED ? [{ members: incidents }] : incidents.map((one) => ({ members: [one] }));
+  return streamCount(incidents) >= FEWEST_UNLABELLED
+    ? [{ members: incidents }]
+    : incidents.map((one) => ({ members: [one] }));
 }
 
 /** Each group has its `members`, earliest first, and perhaps a `label`. The gravest come first, then the newest. */

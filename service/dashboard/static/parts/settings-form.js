@@ -23,7 +23,12 @@ export function settingsForm({ settings, minChange, limits, methods }, stream, {
     setting("timezone", "such as Europe/Berlin"),
     setting("missing_values", "such as -999"),
   ];
-  const policy = [setting("direction"), setting("cooldown", "such as 10m"), setting("spikes")];
+  const policy = [
+    setting("direction"),
+    setting("cooldown", "such as 10m"),
+    setting("spikes"),
+    setting("routine_below"),
+  ];
   const [least, bounds] = [parts(minChange, stream.min_change), parts(limits, stream.limits)];
   const upkeep = [setting("silent_after", "such as 10m"), setting("expire_after", "such as 30d"), setting("history")];
   const labels = labelsField(stream.labels, "One `key=value` a line.");
@@ -52,7 +57,7 @@ export function settingsForm({ settings, minChange, limits, methods }, stream, {
       group(
         "Which changes raise an alarm",
         h("div.pair", elements([...policy.slice(0, 2), ...bounds])),
-        fold("Least change, and spikes", h("div.pair", elements([...least, policy[2]]))),
+        fold("Least change, and spikes", h("div.pair", elements([...least, ...policy.slice(2)]))),
       ),
       group(
         "The stream",

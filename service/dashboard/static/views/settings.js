@@ -25,6 +25,7 @@ const REPLAYED = [
   "direction",
   "min_change",
   "cooldown",
+  "routine_below",
   "type",
   "missing_values",
   "limits",
@@ -86,7 +87,13 @@ export default async function settingsView({ root, name, signal }) {
       shown?.abort();
       shown = new AbortController();
       fill(outdated);
-      showReplay(result, { ...stream, ...Object.fromEntries(changes) }, analysis.result, stored.items, AbortSignal.any([signal, shown.signal]));
+      showReplay(
+        result,
+        { ...stream, ...Object.fromEntries(changes) },
+        analysis.result,
+        stored.items,
+        AbortSignal.any([signal, shown.signal]),
+      );
       result.scrollIntoView({ block: "nearest" });
     } finally {
       if (run === mine) render(status);
