@@ -52,6 +52,7 @@ class _Course:
         watched, gauges = self._watched, [gauge for track in case.tracks for gauge in track.gauges]
         times = [None] * (rows.stop - rows.start) if watched.times is None else watched.times[rows].tolist()
         columns = [track.series(watched, rows) for track in case.tracks]
+        limits = [track for track in case.tracks if track.source == "limit"]
         for row, (time, *gaps) in enumerate(zip(times, *columns, strict=True), rows.start):
             index, is_present = watched.first + row, not gaps
             for track, gap in zip(case.tracks, gaps, strict=True):
@@ -64,6 +65,8 @@ class _Course:
                     return row + 1
             elif is_present:
                 case.since_page += 1
+                if any(track.previous for track in limits):  # Time beyond a limit is no new normal.
+                    case.last_page, case.since_page = Key(time, index), 0
                 if case.incident.severity == "warning" and case.incident.reason is None and _is_grave(case):
                     case.incident = extent.widened(case.incident, watched, slice(rows.start, row + 1))
                     summary = wording.worsened(self._name, case.incident, watched)
@@ -173,9 +176,7 @@ def _has_settled(case: Case, time: int | None) -> bool:
     if case.since_page < _SETTLED[-1][0]:
         return False
     span = 0 if time is None or case.last_page.time is None else time - case.last_page.time
-    return any(case.since_page >= count and span >= least for count, least in _SETTLED) and not any(
-        track.source == "limit" and track.previous for track in case.tracks
-    )
+    return any(case.since_page >= count and span >= least for count, least in _SETTLED)
 
 
 def _is_return(case: Case, alarm: Alarm) -> bool:
