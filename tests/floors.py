@@ -43,7 +43,11 @@ def main():
         install = [*python, "pip", "install", "--quiet", "--no-compile", ROOT, *floors(), *TOOLS]
         tests = [*python, "pytest", "--quiet", *(sys.argv[1:] or TESTS)]
         environment = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/kernels"}
-        sys.exit(subprocess.call(install) or subprocess.call(tests, cwd=ROOT, env=environment))
+        # The tests' servers do not wait for a compilation.
+        compile_kernels = [python[0], "-c", "from detectors.monitor.monitor import warm_up; warm_up()"]
+        for command in (install, [*python, "detectors.online.precompile"], compile_kernels, tests):
+            if status := subprocess.call(command, cwd=ROOT, env=environment):
+                sys.exit(status)
 
 
 if __name__ == "__main__":
