@@ -82,10 +82,15 @@ def test_a_full_history_of_readings_takes_at_most_200_kib_and_stays_exact(serve,
     times = (START * 10**6 + np.arange(26_000) * 10**7 + (noise(26_000, 1) * 3000).astype(int)).tolist()
     for start in range(0, 26_000, 130):
         send(api, "full", readings[start : start + 130], timestamps=times[start : start + 130])
-    redis = redis_server.client
-    assert sum(redis.memory_usage(key, samples=0) for key in redis.scan_iter("*:full")) < 195 * 1024
     kept = history(api, "full")
     assert (kept["values"], kept["times"]) == (readings[1000:], [format_time(time) for time in times[1000:]])
+
+    # By what deleting frees: Redis 7's MEMORY USAGE only guesses at a stream's index, and guesses high.
+    redis = redis_server.client
+    redis.config_set("lazyfree-lazy-user-del", "no")
+    deleting = redis.pipeline().info("memory").delete(*redis.scan_iter("*:full")).info("memory")
+    before, _, after = deleting.execute()
+    assert 100 * 1024 < before["used_memory"] - after["used_memory"] < 195 * 1024
 
 
 def test_a_counter_can_be_charted_as_rates_within_their_usual_range(api):
