@@ -95,7 +95,10 @@ def _is_switching(profile: Floats) -> bool:
     left_by_levels = 2 * dynamic.by_count(blocks, shortest, levels, lambda _: None)[-1].cost
     waves = fft.rfft(profile)
     waves[:levels] = 0
-    return bool(left_by_levels < np.sum(fft.irfft(waves, len(profile)) ** 2) / 2)
+    gain = float(np.sum(fft.irfft(waves, len(profile)) ** 2)) - left_by_levels
+    # Both leave the profile's noise, which says nothing of its shape.
+    noise = float(np.sort(np.diff(profile) ** 2)[:-levels].mean()) / 2
+    return bool(gain > max(left_by_levels - noise * len(profile), SIGNIFICANT**2 * noise))
 
 
 def _spreads_with_level(values: Floats, times: Floats, period: int) -> bool:

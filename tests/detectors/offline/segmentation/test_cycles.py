@@ -48,3 +48,9 @@ def test_traffic_whose_cycle_and_noise_grow_with_its_level():
 def test_evenly_spaced_steps_are_changes_and_no_cycle():
     result = segment(np.random.default_rng(0).normal(np.arange(1000) // 100 % 2 * 8))
     assert (result.change_points, cycle_notes(result)) == (list(range(100, 1000, 100)), [])
+
+
+def test_even_switches_stay_changes_where_noise_blurs_their_profile():
+    levels = 3 * (np.arange(1000) // 100 % 2)
+    found = [len(segment(np.random.default_rng(seed).normal(levels)).segments) for seed in range(20)]
+    assert found.count(10) >= 19
