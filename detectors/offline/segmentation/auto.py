@@ -111,7 +111,7 @@ def _rhythm(pilot: Pilot, fit: Fit, values: Floats, cycle: Cycle | None) -> Rhyt
     if fit.wanders and not oscillates:
         return None if cycle else rhythm.changing_volatility(values)
     rest = rhythm.best_rhythm(pilot.residuals(fit), oscillates)
-    left_out = rest.changes and rhythm.is_correlated(rest)
+    left_out = rest.changes and rhythm.is_correlated(rest) and rhythm.shows_in_ranks(rest, oscillates)
     explained = cycle and fit.inflation < PLAIN_INFLATION
     cut_up = oscillates and (fit.wanders or (fit.changes and not explained))
     if not left_out and not cut_up:

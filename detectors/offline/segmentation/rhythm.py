@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
-from scipy.special import chdtri
+from scipy.special import chdtri, ndtri
 
 from detectors.offline.segmentation import dynamic, noise
 from detectors.offline.segmentation.autoregressive import HIGHEST_ORDER, ROWS_PER_PARAMETER, Autoregressive
@@ -76,6 +76,13 @@ def is_correlated(rhythm: Rhythm) -> bool:
                 float(centred[lag:] @ centred[:-lag]) ** 2 for lag in range(1, rhythm.order + 1)
             )
     return bool(statistic > chdtri(rhythm.order * (rhythm.changes + 1), BY_CHANCE))
+
+
+def shows_in_ranks(rhythm: Rhythm, level_is_steady: bool) -> bool:
+    """Skewed noise is livelier wherever it runs high, which passes for a new rhythm. Its normal scores are not."""
+    _, places, counts = np.unique(rhythm.values, return_inverse=True, return_counts=True)
+    scores = ndtri((np.cumsum(counts) - counts / 2) / len(places))[places]
+    return best_rhythm(scores, level_is_steady).changes > 0
 
 
 def oscillates(values: Floats) -> bool:

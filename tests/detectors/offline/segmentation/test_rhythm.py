@@ -56,3 +56,8 @@ def test_a_walk_whose_steps_grow_fourfold(as_price):
 def test_a_growth_curve_is_no_price():
     steps = np.random.default_rng(0).normal(3, np.repeat([1, 4], 300))
     assert segment(np.cumsum(steps)).family == "trend"
+
+
+def test_skewed_correlated_noise_has_no_change_of_rhythm():
+    logs = (lfilter([0.71], [1, -0.7], np.random.default_rng(seed).normal(size=1000)) for seed in range(40))
+    assert sum(segment(np.exp(series)).family == "autoregressive" for series in logs) <= 2
