@@ -101,6 +101,11 @@ def opened(folder):
         yield client
 
 
+def of_the_store(caplog):
+    """What earlier tests left behind can log at any time, when it is collected."""
+    return [record for record in caplog.records if record.name.startswith("service.storage")]
+
+
 @pytest.fixture
 def log_file(tmp_path):
     """Holds ten commits, of which the last is a script's."""
@@ -119,7 +124,7 @@ def test_a_log_that_was_cut_says_what_is_lost(tmp_path, log_file, caplog, within
     for _ in range(2):
         with opened(tmp_path) as client:
             assert (client.llen("rows"), client.get("count")) == (9, None)
-    (record,) = caplog.records
+    (record,) = of_the_store(caplog)
     assert record.levelname == "ERROR"
     assert re.search(rf"Data is lost: .* {len(content) - length} bytes shorter .* since \d{{4}}-", record.message)
 
@@ -134,7 +139,8 @@ def test_half_a_commit_left_by_a_crash_is_a_warning(tmp_path, log_file, caplog):
     log_file.write_bytes(log_file.read_bytes() + b"*3\r\n$5\r\nRP")
     with opened(tmp_path) as client:
         assert client.llen("rows") == 10
-    assert [(record.levelname, "those 10 bytes" in record.message) for record in caplog.records] == [("WARNING", True)]
+    (record,) = of_the_store(caplog)
+    assert record.levelname == "WARNING" and "those 10 bytes" in record.message
 
 
 @pytest.mark.parametrize(("overwritten", "rows"), [(0, 10), (20, 9)])
