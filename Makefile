@@ -6,12 +6,11 @@ INSTALLED := .venv/.installed
 
 install: $(INSTALLED)
 
-# The last steps compile the kernels, so that the first start need not.
+# The last step compiles the kernels, so that the first start need not.
 $(INSTALLED): pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[neural,dev]'
-	$(BIN)/python -m detectors.online.precompile
-	$(BIN)/python -c 'from detectors.monitor.monitor import warm_up; warm_up()'
+	$(BIN)/python -m detectors.monitor.precompile
 	touch $@
 
 run: install

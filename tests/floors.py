@@ -44,8 +44,7 @@ def main():
         tests = [*python, "pytest", "--quiet", *(sys.argv[1:] or TESTS)]
         environment = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/kernels"}
         # The tests' servers do not wait for a compilation.
-        compile_kernels = [python[0], "-c", "from detectors.monitor.monitor import warm_up; warm_up()"]
-        for command in (install, [*python, "detectors.online.precompile"], compile_kernels, tests):
+        for command in (install, [*python, "detectors.monitor.precompile"], tests):
             if status := subprocess.call(command, cwd=ROOT, env=environment):
                 sys.exit(status)
 
