@@ -9,7 +9,7 @@ FROM base AS build
 RUN apt-get update && apt-get install --yes --no-install-recommends python3-venv
 COPY . /source
 RUN python3 -m venv --system-site-packages /opt/driftwire && pip install --no-cache-dir /source
-RUN NUMBA_CACHE_DIR=/opt/driftwire/kernels python -c "from detectors.monitor.monitor import warm_up; warm_up()" \
+RUN NUMBA_CACHE_DIR=/opt/driftwire/kernels python -m service.precompile \
     && chmod -R a+rX /opt/driftwire/kernels
 
 FROM base

@@ -10,7 +10,7 @@ install: $(INSTALLED)
 $(INSTALLED): pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[neural,dev]'
-	$(BIN)/python -m detectors.monitor.precompile
+	$(BIN)/python -m service.precompile
 	touch $@
 
 run: install

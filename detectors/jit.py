@@ -14,10 +14,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @functools.cache
-def _source_digest(folder: str) -> str:
+def _source_digest(*folder: str) -> str:
     """Of the code that a kernel in this folder can call: its own folder's, and that of `online`."""
     root = Path(__file__).parent
-    paths = {Path(__file__), *(root / "online").rglob("*.py"), *(root / folder).rglob("*.py")}
+    paths = {Path(__file__), *(root / "online").rglob("*.py"), *root.parent.joinpath(*folder).rglob("*.py")}
     sources = (path.read_bytes() for path in sorted(paths))
     return f"{zlib.crc32(b''.join(sources)):08x}"
 
@@ -35,7 +35,7 @@ class _Kernel(CPUDispatcher):
 def _compiled(function: Any, suffix: str, flags: dict[str, Any]) -> Any:
     # numba names its cache after the function, and notices edits to that function's file alone. After an upgrade a
     # caller would keep the old code of the kernels that it calls, and run it on arrays of a new layout.
-    digest = _source_digest(function.__module__.removeprefix("detectors.").partition(".")[0])
+    digest = _source_digest(*function.__module__.split(".")[:2])
     copy = types.FunctionType(
         function.__code__, function.__globals__, None, function.__defaults__, function.__closure__
     )

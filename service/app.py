@@ -33,6 +33,7 @@ from service.ingest.otlp import routes as otlp
 from service.metrics import capacity, probes
 from service.metrics import routes as metrics
 from service.metrics.middleware import MetricsMiddleware
+from service.precompile import warm_up
 from service.rules import routes as rules
 from service.settings import Settings
 from service.settings.config_file import read_config
@@ -101,6 +102,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     try:
         _set_on_signal(app.state.stopping)
         app.state.rules = RuleBook(app.state.redis, settings, app.state.configured_rules)
+        await asyncio.to_thread(warm_up)
         async with running(Context(app.state.redis, settings, app.state.rules)) as app.state.streams:
             yield
     finally:

@@ -17,7 +17,7 @@ import uvicorn
 from fastapi import FastAPI
 from uvicorn.supervisors import Multiprocess
 
-from detectors.monitor.monitor import warm_up
+from service.precompile import warm_up
 from service.app import create_app
 from service.common.compiling import telling_of_compilation
 from service.common.logs import configure_logs

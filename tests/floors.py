@@ -44,7 +44,7 @@ def main():
         tests = [*python, "pytest", "--quiet", *(sys.argv[1:] or TESTS)]
         environment = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/kernels"}
         # The tests' servers do not wait for a compilation.
-        for command in (install, [*python, "detectors.monitor.precompile"], tests):
+        for command in (install, [*python, "service.precompile"], tests):
             if status := subprocess.call(command, cwd=ROOT, env=environment):
                 sys.exit(status)
 

@@ -9,7 +9,7 @@ import redis
 
 from benchmarks.faults.deployments import Deployment, Faults
 from service.events.journal import JOURNAL
-from service.storage.keys import heads, partition_of
+from service.storage.keys import progress, partition_of
 from service.webhooks.subscriptions import SUBSCRIPTIONS
 from tests.support.redis_cluster import Node, RedisCluster
 from tests.support.waiting import eventually
@@ -17,7 +17,7 @@ from tests.support.waiting import eventually
 _BUSY_KEYS = [
     JOURNAL,
     SUBSCRIPTIONS,
-    *(heads(partition_of(name)) for name in ("EUR/USD", "socket", "two writers", "many-0")),
+    *(progress(partition_of(name)) for name in ("EUR/USD", "socket", "two writers", "many-0")),
 ]
 
 

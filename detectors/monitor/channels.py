@@ -1,6 +1,6 @@
 """The way of a value up to the detector, and after it: missing values, clock, type, limits, spikes.
 
-A stream's batch and a round of many streams go through the same two kernels, which find the state by its address.
+A stream's batch and a round of many streams take the same steps, and find the state by its address.
 """
 
 import math
@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 from detectors.errors import StateError
 from detectors.jit import inline, kernel
 from detectors.monitor import clock, drift, limits, recent, spikes
-from detectors.monitor.events import DECLINED, MISSING
+from detectors.monitor.events import MISSING
 from detectors.monitor.types import Type, angle, counter, price
 
 MOST_MISSING_VALUES = 16
@@ -98,7 +98,7 @@ def _channels(address: int, count: int) -> Any:
 
 
 @inline
-def _as_read(channel: Any, value: float) -> float:
+def as_read(channel: Any, value: float) -> float:
     for i in range(channel.failures):
         if value == channel.missing_values[i]:
             return math.nan
@@ -106,7 +106,7 @@ def _as_read(channel: Any, value: float) -> float:
 
 
 @inline
-def _prepare(channel: Any, value: float, time: int, facts: np.ndarray) -> tuple[float, int]:
+def prepare_one(channel: Any, value: float, time: int, facts: np.ndarray) -> tuple[float, int]:
     """What to watch of a value that is no price, and its mark."""
     channel.seen += 1
     watched, mark = value, MISSING if math.isnan(value) else 0
@@ -120,7 +120,7 @@ def _prepare(channel: Any, value: float, time: int, facts: np.ndarray) -> tuple[
 
 
 @inline
-def _finish(channel: Any, value: float, watched: float, cycle: float, time: int, mark: int, facts: np.ndarray) -> int:
+def finish_one(channel: Any, value: float, watched: float, cycle: float, time: int, mark: int, facts: np.ndarray) -> int:
     if channel.keeps_recent:
         recent.keep(channel.recent, time, value)
     if channel.has_spikes:
@@ -151,12 +151,12 @@ def prepare(
         skipped |= skips[i] != 0
         for d in range(len(channels)):
             channel = channels[d]
-            value = _as_read(channel, rows[i, d])
+            value = as_read(channel, rows[i, d])
             mark = 0
             if price_address:
                 own, local = numba.carray(_pointer(price_address), d + 1, price.PRICE)[d], channels[0].clock.local
                 change, mark = price.step(own, value, times[i], local, channel.arl, channel.warmup, facts[i, d])
-            watched[i, d], marks[i, d] = _prepare(channel, value, times[i], facts[i, d])
+            watched[i, d], marks[i, d] = prepare_one(channel, value, times[i], facts[i, d])
             if price_address:
                 watched[i, d] = change
                 marks[i, d] |= mark
@@ -177,47 +177,10 @@ def finish(
     channels, bits = _channels(address, rows.shape[1]), 0
     for i in range(len(rows)):
         for d in range(len(channels)):
-            value = _as_read(channels[d], rows[i, d])
-            marks[i, d] = _finish(channels[d], value, watched[i, d], cycle[i, d], times[i], marks[i, d], facts[i, d])
+            value = as_read(channels[d], rows[i, d])
+            marks[i, d] = finish_one(channels[d], value, watched[i, d], cycle[i, d], times[i], marks[i, d], facts[i, d])
             bits |= marks[i, d]
     return bits
-
-
-@kernel
-def prepare_each(
-    addresses: np.ndarray,
-    values: np.ndarray,
-    times: np.ndarray,
-    watched: np.ndarray,
-    skips: np.ndarray,
-    marks: np.ndarray,
-    facts: np.ndarray,
-) -> None:
-    """A value for each of many streams. An address of 0 declines its row."""
-    for i in range(len(addresses)):
-        marks[i] = DECLINED
-        if addresses[i]:
-            channel = _channels(addresses[i], 1)[0]
-            if channel.seen + 1 < channel.next_review and channel.offset_from <= times[i] < channel.offset_until:
-                skips[i] = clock.advance(channel.clock, times[i], not channel.seen)
-                watched[i], marks[i] = _prepare(channel, _as_read(channel, values[i]), times[i], facts[i])
-
-
-@kernel
-def finish_each(
-    addresses: np.ndarray,
-    values: np.ndarray,
-    times: np.ndarray,
-    watched: np.ndarray,
-    cycle: np.ndarray,
-    marks: np.ndarray,
-    facts: np.ndarray,
-) -> None:
-    for i in range(len(addresses)):
-        if marks[i] != DECLINED:
-            channel = _channels(addresses[i], 1)[0]
-            value = _as_read(channel, values[i])
-            marks[i] = _finish(channel, value, watched[i], cycle[i], times[i], marks[i], facts[i])
 
 
 @kernel

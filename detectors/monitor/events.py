@@ -12,7 +12,6 @@ CROSSED, MOVED, SPIKED, DRIFTED = 1, 2, 4, 8
 ALARMING = CROSSED | MOVED | SPIKED | DRIFTED
 BEYOND, MISSING = 16, 32
 RESTARTED, RESCALED = 64, 128  # The detector raised an alarm here; it was for a new spread.
-DECLINED = 256  # The row of a round needs more than the kernels, and was not applied.
 MARK = np.int16
 
 

@@ -129,7 +129,7 @@ class Monitor(Tuned):
         while done < len(values):
             part = slice(done, done + self._until_review(len(values) - done, None if times is None else times[done:]))
             parts.append(self._step(name, values[part], None if times is None else times[part], ledger))
-            self._review()
+            self.review()
             done = part.stop
         return Findings.joined(parts)
 
@@ -184,10 +184,10 @@ def warm_up() -> None:
     """Compile the kernels that a default stream needs, or load them from disk, so that no observation waits."""
     registry.warm_up()
     values, times = np.ones(1), np.zeros(1, np.int64)
-    Monitor.create(MonitorSettings(), 1).observe("", values, times, Ledger())
-    nowhere, marks, facts = np.zeros(1, np.int64), np.zeros(1, MARK), np.empty((1, FACTS))
-    channels.prepare_each(nowhere, values, times, values, nowhere, marks, facts)
-    channels.finish_each(nowhere, values, times, values, values, marks, facts)
+    monitor = Monitor.create(MonitorSettings(), 1)
+    monitor.observe("", values, times, Ledger())
+    stepping.catch_up(monitor.detector)
+    _ = monitor.reading
     own = channels.Channels(1, priced=False)
     channels.keep_time(own.address, times)
     watched(MonitorSettings(), "counter", values, times)

@@ -50,6 +50,11 @@ class Tuned:
     def nbytes(self) -> int:
         return self.detector.nbytes + self.channels.records.nbytes + self.channels.prices.nbytes
 
+    @property
+    def joins_rounds(self) -> bool:
+        """Whether a round's kernel can do all that most of its rows need."""
+        return not self.needs_positive and stepping.lane_of(self.detector) is not None
+
     def reconfigure(self, settings: MonitorSettings) -> bool:
         """Take these settings and keep what was learned. If that cannot be, change nothing and return False."""
         kept, old = self._kept, self.settings
@@ -80,9 +85,6 @@ class Tuned:
         self.takes_numbers = settings.takes_numbers
         self.needs_positive = kept.type == "price" or settings.detector.get("preprocess") == "log_return"
         self.is_paced = pace.has_durations(settings.detector)
-        # Where the kernels of a round find it, or 0 if its rows need more than they do.
-        joins_rounds = self.takes_numbers and not self.needs_positive and len(records) == 1
-        self.address = self.channels.address if joins_rounds else 0
         self._seen = records["seen"]
         self._plan_review()
 
@@ -126,10 +128,12 @@ class Tuned:
             count = int(np.argmax((times[:count] < since) | (times[:count] >= until))) or count
         return count
 
-    def _review(self) -> None:
+    def review(self) -> bool:
+        """After each observation. Returns whether the pace or the type has changed."""
         if (seen := self.seen) < self._next_review:
-            return
+            return False
         kept, options = self._kept, self.settings.detector
+        before = kept.pace.arl, kept.pace.period, kept.type
         measures = self.is_paced and seen == pace.next_measure(seen - 1)
         if measures and pace.measure(kept.pace, options, seen, self.channels.records[0]["clock"]):
             stepping.adopt(self.detector, pace.options_at(options, kept.pace.arl, kept.pace.period))
@@ -139,6 +143,7 @@ class Tuned:
         elif kept.guesses and kept.type == "counter" and (seen == counter.FIRST_VALUES or seen % LENGTH == 0):
             self._become("counter" if all(map(counter.still_looks_like_one, self._recent_values())) else "gauge")
         self._plan_review()
+        return before != (kept.pace.arl, kept.pace.period, kept.type)
 
     def _recent_values(self) -> list[np.ndarray]:
         return [Recent.of(kept).values for kept in self.channels.records["recent"]]

@@ -59,7 +59,7 @@ class Detector(abc.ABC):
         self._curve: thresholds.Curve | None = None
         self._learned = LearnedThreshold()
         if self.threshold is None and (curve := thresholds.known(self._null_key())):
-            self.use_curve(curve)
+            self._follow_curve(curve)
 
     @property
     def next_index(self) -> int:
@@ -102,7 +102,7 @@ class Detector(abc.ABC):
         changes = {name: value for name, value in (("arl", arl), ("period", period)) if value is not None}
         self.options = checked(self.Options, self.options | changes)
         if curve := self._curve or thresholds.known(self._null_key()):
-            self.use_curve(curve)
+            self._follow_curve(curve)
 
     @property
     def warmup(self) -> int:
@@ -139,9 +139,12 @@ class Detector(abc.ABC):
 
     def use_curve(self, curve: thresholds.Curve) -> None:
         """Take the threshold from a simulated curve."""
-        self._curve = thresholds.checked_curve(curve)
+        self._follow_curve(thresholds.checked_curve(curve))
+
+    def _follow_curve(self, curve: thresholds.Curve) -> None:
+        self._curve = curve
         if self.options["threshold"] is None:
-            self.threshold = self._learned.aim(np.array(self._curve).T.copy(), self.options["arl"], self._ticks)
+            self.threshold = self._learned.aim(np.array(curve).T.copy(), self.options["arl"], self._ticks)
         else:
             self._learned.rest()
 

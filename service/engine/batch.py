@@ -1,13 +1,15 @@
-"""A batch of observations for one stream."""
+"""What a request brings: a batch of observations for a stream, or a sample for each of many."""
 
 import hashlib
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
+import numpy as np
 
 from service.common.problems import Problem
 from service.storage.streams.series import Series
 
+UNTIMED = -(2**63)  # in a column of times, for the server's
 MAX_KEY_LENGTH = 255
 MOST_STREAMS = 50_000  # in one request
 _LABEL_BYTES_OF_A_REQUEST = 32 * 2**20
@@ -35,6 +37,26 @@ class Batch(msgspec.Struct, gc=False):
             return _digest(msgspec.json.encode((self.values, self.times, self.notify)), 8)
         except (UnicodeError, RecursionError):
             return b""  # Such values are refused, so no reply was ever stored under this.
+
+
+class Scrape(NamedTuple):
+    """One sample of each of some series, in columns. The values are finite or NaN."""
+
+    names: list[str]
+    series: list[Series]
+    times: np.ndarray
+    values: np.ndarray
+
+    def batch(self, row: int) -> Batch:
+        value, time = self.values.item(row), self.times.item(row)
+        times = None if time == UNTIMED else [time]
+        return Batch([value if value == value else None], times, self.series[row], repeats_are_late=bool(times))
+
+    def batches(self) -> dict[str, Batch]:
+        return {name: self.batch(row) for row, name in enumerate(self.names)}
+
+
+NO_SCRAPE = Scrape([], [], np.zeros(0, np.int64), np.zeros(0))
 
 
 class Allowance:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 from detectors.monitor.types import Type
 from service.engine.batch import Batch
 from service.engine.context import Context
-from service.engine.detection import Detection
 from service.storage.streams.definition import StreamSettings
 from service.storage.streams.series import MetricType, Series
 
@@ -18,7 +17,6 @@ class Birth(NamedTuple):
     settings: StreamSettings
     guesses: bool = False  # whether the monitor tells the type from the values
     first_guess: Type = "gauge"
-    detection: Detection | None = None  # if it was made ahead
 
 
 async def plan(context: Context, names: list[str], batches: list[Batch]) -> list[Birth]:

@@ -8,6 +8,7 @@ from collections import OrderedDict
 
 from service.common import times
 from service.common.machine import memory_bytes
+from service.engine.seats import Seats
 from service.engine.stream import Stream
 from service.settings import Settings
 
@@ -23,7 +24,8 @@ def size_in_cache(monitor_bytes: int, labels: dict[str, str]) -> int:
 
 
 class Cache:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, seats: Seats) -> None:
+        self._seats = seats
         share = int(memory_bytes() * _SHARE_OF_MEMORY / settings.workers)
         self._most_bytes = share if settings.cache_bytes is None else settings.cache_bytes
         self.bytes = 0
@@ -55,7 +57,7 @@ class Cache:
                 return False
             holder = next(iter(self._holders.values()))
             idle = holder.waiting is None and holder is not newcomer
-            if idle and now - (holder.head.last_seen or 0) > _MUCH_LONGER * newcomer.away:
+            if idle and now - self._seats.last_seen(holder) > _MUCH_LONGER * newcomer.away:
                 self._drop(holder)
             else:
                 self._holders.move_to_end(holder.name)
@@ -63,6 +65,7 @@ class Cache:
         return True
 
     def _drop(self, stream: Stream) -> None:
+        self._seats.vacate(stream)
         self.bytes -= stream.cached_bytes
         self._holders.pop(stream.name, None)
         del self.streams[stream.name]

@@ -1,4 +1,4 @@
-"""What a change to a stream writes beside its head, as the steps that lua/commit.lua runs whole or not at all."""
+"""What a change to a stream writes, as the steps that lua/commit.lua runs whole or not at all."""
 
 import secrets
 from typing import Any
@@ -34,7 +34,7 @@ class Commit:
         self.stream = stream
         self.now = now
         self.allowance = allowance
-        self.changed = False  # The head is written with every commit, so a change to it alone needs no step.
+        self.changed = False  # The head is written last in every commit, so a change to it alone needs no step.
         self.deletes = self.announces = False
         self.listed = stream.listed() if stream.version else None  # None has its entry in the catalog written anew.
         self.counts: tuple[int, int, int, int] | None = None  # accepted, missing, late, alarms

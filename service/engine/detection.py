@@ -21,7 +21,6 @@ from service.common.children import Children
 
 _IN_A_CHILD = frozenset({"neural"})
 _INLINE_SECONDS = 0.002
-_ROUND_TICK_SECONDS = 0.000_05
 _SEASONED = 5000
 # Long batches go in slices, so that they take turns with those of other streams.
 _THREAD_SLICE_SECONDS = 0.05
@@ -72,9 +71,7 @@ class Detection:
     @property
     def for_rounds(self) -> Monitor | None:
         """The monitor, if thousands like it can take a row each on the event loop."""
-        reading = self.reading
-        cheap = reading.tick_cost < _ROUND_TICK_SECONDS and self._is_quick(0)
-        return self._monitor if cheap and not reading.takes_labels and not reading.pending else None
+        return self._monitor if not self.in_child and self._monitor.joins_rounds and self._is_quick(0) else None
 
     async def reconfigure(self, settings: MonitorSettings) -> bool:
         """False, with nothing changed, if what was learned does not hold under these settings."""

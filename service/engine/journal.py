@@ -1,7 +1,7 @@
 """Writes a stream's observations and snapshots.
 
 The history is also the log: a monitor is restored from its last snapshot and the rows after it. The newest rows ride in
-the head, so that most commits write nothing else. From there they move to the tail, which is packed into a chunk when
+the head, or in the progress since, so that most commits write nothing else. From there they move to the tail, which is packed into a chunk when
 it has grown.
 """
 
@@ -10,7 +10,7 @@ import zlib
 
 from service.engine.commit import Commit
 from service.engine.stream import Stream
-from service.storage.streams.head import FORMAT
+from service.storage.streams.head import FORMAT, Head, encode_head
 from service.storage.streams.packing import pack_bytes
 from service.storage.streams.rows import Rows, chunk_fields, columns, encode_rows, join
 
@@ -32,8 +32,7 @@ def append(commit: Commit, rows: Rows, default_history: int) -> None:
     stream = commit.stream
     head = stream.head
     commit.changed = True
-    stream.kept = stream.history_length(default_history)
-    head.first_index = max(head.first_index, head.next_index - stream.kept)
+    head.first_index = max(head.first_index, head.next_index - stream.history_length(default_history))
     if len(rows) * (20 + 8 * head.dimensions) < _TAIL_BYTES or head.reading.pending:
         head.newest += encode_rows(rows)
         return tend(commit, len(rows) == 1)
@@ -49,14 +48,23 @@ def tend(commit: Commit, one_by_one: bool) -> None:
     if head.reading.pending:
         # Rows that the detector has yet to see stay in the tail, where their statistics can be filled in.
         return _extend_tail(commit)
-    # Streams that began together fill their tails at different times.
-    full = head.tail_bytes + len(head.newest) >= _TAIL_BYTES + int(head.incarnation, 16) % _TAIL_SPREAD
+    full = head.tail_bytes + len(head.newest) >= _tail_room(head)
     if _needs_snapshot(stream, _REPLAY_SINGLE_ROWS if full and one_by_one else _REPLAY_VALUES):
         snapshot(commit)
     if full:
         seal(commit)
     elif 2 * len(head.newest) >= NEWEST_BYTES:
         _extend_tail(commit)
+
+
+def full_at(stream: Stream) -> int:
+    """The bytes of rows in the tail and the head from which `tend` has more to do than move them on."""
+    return 0 if _needs_snapshot(stream, _REPLAY_VALUES) else _tail_room(stream.head)
+
+
+def save_head(commit: Commit) -> None:
+    commit.add("HSET", commit.stream.keys.state, "head", data := encode_head(commit.stream.head))
+    commit.size += len(data)
 
 
 def snapshot(commit: Commit) -> None:
@@ -112,6 +120,11 @@ def drop_tail(commit: Commit) -> None:
     stream.tail, head.newest, head.tail_bytes, head.tail_checksum = bytearray(), b"", 0, 0
 
 
+def _tail_room(head: Head) -> int:
+    """Streams that began together fill their tails at different times."""
+    return _TAIL_BYTES + int(head.incarnation, 16) % _TAIL_SPREAD
+
+
 def _needs_snapshot(stream: Stream, most_values: int) -> bool:
     head = stream.head
     assert stream.detection is not None
@@ -119,7 +132,7 @@ def _needs_snapshot(stream: Stream, most_values: int) -> bool:
     return (
         unsaved * head.dimensions > most_values
         or unsaved * head.reading.tick_cost > _REPLAY_SECONDS
-        or unsaved > max(stream.kept, _REPLAYED_ROWS)
+        or unsaved > max(head.next_index - head.first_index, _REPLAYED_ROWS)
         or stream.replayed > _REPLAYED_ROWS
         or stream.detection.in_child
         or not stream.snapshot_id

@@ -24,7 +24,7 @@ async def create(context: Context, commit: Commit, birth: Birth, dimensions: int
     stream.head = Head(secrets.token_hex(4), commit.now, dimensions, first_guess=birth.first_guess)
     stream.head.reading.guesses, stream.tail = birth.guesses, bytearray()
     _purge(commit)  # A Redis that evicts keys may have left parts of an earlier stream of this name.
-    if await _begin(context, commit, birth.detection):
+    if await _begin(context, commit):
         stream.snapshot_id = NO_SNAPSHOT + stream.head.incarnation
     encoded = birth.settings.encode()
     fields = "settings", encoded, "snapshot_id", stream.snapshot_id, *journal.FORMAT_FIELDS
@@ -79,13 +79,12 @@ async def restart(context: Context, commit: Commit) -> None:
     commit.add("HDEL", stream.keys.state, "damage")
 
 
-async def _begin(context: Context, commit: Commit, detection: Detection | None = None) -> bool:
+async def _begin(context: Context, commit: Commit) -> bool:
     """Returns whether the same monitor can be made again from the settings alone."""
     stream = commit.stream
     head = stream.head
-    if detection is None:
-        detection = Detection(context.runners, stream.settings)
-        await detection.create(head.dimensions, head.next_index, head.reading.guesses, head.first_guess)
+    detection = Detection(context.runners, stream.settings)
+    await detection.create(head.dimensions, head.next_index, head.reading.guesses, head.first_guess)
     stream.detection = detection
     from_settings = not detection.reading.pending and not detection.in_child
     await context.simulations.supply(detection, stream.settings, head.dimensions)

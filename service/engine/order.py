@@ -7,6 +7,8 @@ within the gap, the leap was the fault, and the stream goes on from where it was
 from bisect import bisect_right
 from typing import NamedTuple
 
+from numba.extending import register_jitable
+
 from service.common.times import DAY, EARLIEST, SECOND
 from service.storage.streams.head import Head
 
@@ -30,15 +32,17 @@ class Placing(NamedTuple):
         head.last_time, head.step, head.leap, head.strays = self
 
 
+@register_jitable
 def is_leap(before: int | None, after: int, step: int, now: int) -> bool:
     if after > now + SKEW:
         return before is None or before <= now + SKEW or after - before > _STEPS_IN_A_LEAP * step > 0
     return before is not None and after - before >= LONG_GAP and after - before > _STEPS_IN_A_LEAP * step > 0
 
 
-def is_routine(head: Head, time: int, now: int) -> bool:
-    """Whether a time after a long gap, or from a clock that runs ahead, only moves the stream on."""
-    return time <= now + DAY and not is_leap(head.last_time, time, head.step, now)
+@register_jitable
+def is_routine(before: int, after: int, step: int, now: int) -> bool:
+    """Whether a later time only moves the stream on."""
+    return after <= now + DAY and not is_leap(before, after, step, now)
 
 
 def place(head: Head, times: list[int], now: int, repeats_are_late: bool) -> tuple[list[bool] | None, Placing]:

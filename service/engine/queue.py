@@ -1,37 +1,27 @@
-"""The way in for everything that changes a stream.
-
-A stream takes one turn at a time, in order. Turns that are due at the same moment make up a round, and batches that
-have piled up behind a stream's turn go into its next one together.
-"""
+"""The way in for everything that changes a stream. It refuses what would wait too long."""
 
 import asyncio
-import logging
-from collections import defaultdict, deque
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
-from detectors.errors import InputError
+import numpy as np
+
 from service.common import times
 from service.common.names import check_name
-from service.common.outages import UNAVAILABLE
-from service.common.problems import Problem, as_problem
-from service.engine.batch import Allowance, Batch
+from service.common.problems import Problem
+from service.engine.batch import NO_SCRAPE, UNTIMED, Allowance, Batch, Scrape
 from service.engine.cache import Cache
 from service.engine.context import Context
-from service.engine.intake import IngestResult, Outcome
-from service.engine.round import Round
-from service.engine.store import Store, Unsure
+from service.engine.intake import Outcome
+from service.engine.lane import Column
+from service.engine.scheduler import Scheduler
+from service.engine.seats import Rows, Seats
+from service.engine.store import Store
 from service.engine.stream import Stream
 from service.engine.turn import Change, Many, One, Turn
-from service.storage.connection import is_cluster
-from service.storage.keys import PARTITIONS, partition_of
+from service.storage.keys import partition_of
 
-log = logging.getLogger(__name__)
-
-_MOST_BATCHES_IN_A_TURN = 1000
-_MOST_VALUES_IN_A_TURN = 50_000
-_MOST_SECONDS_IN_A_TURN = 0.5
 _MOST_SECONDS_QUEUED = 60
 _STREAMS_AT_ONCE = 2500
 _OVERLOAD = "The server has more waiting than it can take. Try again shortly."
@@ -43,13 +33,10 @@ class Streams:
         self.store = Store(context)
         self._settings = context.settings
         self._loop = asyncio.get_running_loop()
-        self._cache = Cache(context.settings)
-        self._clustered = is_cluster(context.redis)
-        self._due: list[Stream] = []
-        self._rounds: set[asyncio.Task[None]] = set()
-        self._queued_batches = 0
-        self._queued_values = 0
-        self._backlog: dict[Stream, int] = defaultdict(int)  # numbers that wait behind a stream's present turn
+        self._seats = Seats(context.settings.history_length)
+        self._cache = Cache(context.settings, self._seats)
+        self._scheduler = Scheduler(context, self.store, self._seats, self._cache)
+        self.close = self._scheduler.close
 
     @property
     def cached_bytes(self) -> int:
@@ -61,82 +48,110 @@ class Streams:
         After a 503, all that was queued behind it for that stream gets the same, at the same moment.
         """
         stream, size = self._cache.streams.get(name), self._size_of(batch)
-        if self._is_full(size) or self._seconds_queued(stream) > _MOST_SECONDS_QUEUED:
+        if self._is_full(size) or self._scheduler.seconds_queued(stream) > _MOST_SECONDS_QUEUED:
             raise Problem(503, _OVERLOAD)
-        self._queued_batches += 1
-        self._queued_values += size
+        self._scheduler.let_in(1, size)
         waiter = One(self._loop.create_future())
-        self._enqueue(Turn(stream or self._cache.add(name), (batch,), (waiter,), size))
+        self._scheduler.enqueue(Turn(stream or self._cache.add(name), (batch,), (waiter,), size))
         return waiter.future
 
-    async def ingest_many(self, batches: Mapping[str, Batch]) -> dict[str, Outcome]:
-        """Each stream's batch is applied whole or not at all, whatever becomes of the others."""
-        outcomes: dict[str, Outcome] = {}
+    async def ingest_many(self, batches: Mapping[str, Batch], scrape: Scrape = NO_SCRAPE) -> dict[str, Outcome]:
+        """Each stream's batch is applied whole or not at all, whatever becomes of the others.
+
+        The scrape is for further streams. Those of them that have no outcome have stored their sample.
+        """
+        outcomes: dict[str, Outcome] = dict.fromkeys(batches)  # type: ignore[assignment]
         outages: dict[str | None, Problem] = {}  # by node: the rest of its streams would each wait as long again
-        allowance, rest = Allowance(), iter(batches.items())
-        while wave := dict(islice(rest, _STREAMS_AT_ONCE)):
+        allowance = Allowance()
+        for wave, samples in _waves(batches, scrape):
+            if outages:
+                wave, samples = wave | samples.batches(), NO_SCRAPE
             for name in list(wave) if outages else ():
                 if problem := outages.get(self.store.node(partition_of(name))):
                     outcomes[name] = problem
                     del wave[name]
             began = times.now()
-            outcomes |= await self._ingest_wave(wave, allowance)
+            outcomes |= await self._ingest_wave(wave, samples, allowance)
             for partition, outage in enumerate(self.context.outages):
                 if outage and self.context.listening_since[partition] > began:
                     outages[self.store.node(partition)] = outage
-        return {name: outcomes[name] for name in batches}
+        return outcomes
 
     async def change(self, name: str, change: Change, detects: bool = False) -> Any:
         """Runs a change in its turn, and returns what it returned."""
         stream, waiter = self._cache.streams.get(name) or self._cache.add(name), One(self._loop.create_future())
-        self._enqueue(Turn(stream, (), (waiter,), change=change, detects=detects))
+        self._scheduler.enqueue(Turn(stream, (), (waiter,), change=change, detects=detects))
         if isinstance(outcome := await waiter.future, Problem):
             raise outcome
         return outcome
 
-    async def close(self) -> None:
-        """Lets commits finish whose clients have gone."""
-        deadline = self._loop.time() + 2
-        while (self._rounds or self._due) and self._loop.time() < deadline:
-            await asyncio.sleep(0)
-            if self._rounds:
-                await asyncio.wait(self._rounds, timeout=deadline - self._loop.time())
-        for task in self._rounds:
-            task.cancel()
-
     def crowded(self, name: str) -> bool:
         """Half-way to overload. Senders that can wait should, and leave the room to those that cannot."""
+        scheduler = self._scheduler
         return (
-            2 * self._queued_batches >= self._settings.max_queued_batches
-            or 2 * self._queued_values >= self._settings.max_queued_values
-            or 2 * self._seconds_queued(self._cache.streams.get(name)) >= _MOST_SECONDS_QUEUED
+            2 * scheduler.batches >= self._settings.max_queued_batches
+            or 2 * scheduler.values >= self._settings.max_queued_values
+            or 2 * scheduler.seconds_queued(self._cache.streams.get(name)) >= _MOST_SECONDS_QUEUED
         )
 
-    async def _ingest_wave(self, wave: dict[str, Batch], allowance: Allowance) -> dict[str, Outcome]:
-        waiter = Many(self._loop.create_future(), len(wave))
+    async def _ingest_wave(self, wave: dict[str, Batch], scrape: Scrape, allowance: Allowance) -> dict[str, Outcome]:
+        scheduler, count = self._scheduler, len(wave) + len(scrape.names)
+        size = len(scrape.names) + sum(batch.size for batch in wave.values()) if scheduler.batches else 0
+        if not count or self._is_full(size):
+            return dict.fromkeys([*wave, *scrape.names], Problem(503, _OVERLOAD))
+        waiter = Many(self._loop.create_future(), count)
         waiters, known, turns = (waiter,), self._cache.streams.get, []
-        if not wave or self._is_full(sum(batch.size for batch in wave.values()) if self._queued_batches else 0):
-            return dict.fromkeys(wave, Problem(503, _OVERLOAD))
-        for name, batch in wave.items():
+        for name, batch in (wave | self._start_columns(scrape, waiter, allowance)).items():
             try:
                 size = 1 if len(batch.values) == 1 and type(batch.values[0]) is float else self._size_of(batch)
                 stream = known(name) or self._cache.add(check_name(name))
-                if stream.waiting and self._seconds_queued(stream) > _MOST_SECONDS_QUEUED:
+                if stream.waiting and scheduler.seconds_queued(stream) > _MOST_SECONDS_QUEUED:
                     raise Problem(503, _OVERLOAD)
             except Problem as problem:
                 waiter.deliver(name, problem)
                 continue
-            self._queued_batches += 1
-            self._queued_values += size
+            scheduler.let_in(1, size)
             turn = Turn(stream, (batch,), waiters, size, allowance)
             if stream.waiting is None:
                 stream.waiting = ()
                 turns.append(turn)
             else:
-                self._enqueue(turn)
-        self._start(turns)
+                scheduler.enqueue(turn)
+        scheduler.start(turns)
         outcomes: dict[str, Outcome] = await waiter.future
         return outcomes
+
+    def _start_columns(self, scrape: Scrape, waiter: Many, allowance: Allowance) -> dict[str, Batch]:
+        """For the idle streams that have a seat. Returns the batches of the others."""
+        offer, streams, seats, rows, others = self._seats.offer, [], [], [], {}
+        for row, stream in enumerate(map(self._cache.streams.get, scrape.names)):
+            if stream and stream.waiting is None and not stream.shared and (seat := stream.seat or offer(stream)):
+                stream.waiting = ()
+                streams.append(stream)
+                seats.append(seat)
+                rows.append(row)
+            else:
+                others[scrape.names[row]] = scrape.batch(row)
+        self._scheduler.let_in(len(rows), len(rows))
+        for group in self._scheduler.by_node(streams):
+            own = (_at(column, group) for column in (streams, seats, rows))
+            self._start_column(scrape, waiter, allowance, *own)
+        return others
+
+    def _start_column(
+        self, scrape: Scrape, waiter: Many, allowance: Allowance, streams: list[Stream], seats: list[int], rows: list[int]
+    ) -> None:
+        def turn(position: int) -> Turn:
+            return Turn(streams[position], (scrape.batch(rows[position]),), (waiter,), 1, allowance, trusting=True)
+
+        def confirm(positions: np.ndarray, _: np.ndarray) -> None:
+            self._scheduler.release(_at(streams, positions.tolist()))
+            waiter.pass_over(len(positions))
+
+        chosen = np.array(rows)
+        stamps = scrape.times[chosen]
+        columns = Rows(np.array(seats), scrape.values[chosen], stamps, stamps != UNTIMED)
+        self._scheduler.start_column(Column(columns, turn, confirm))
 
     def _size_of(self, batch: Batch) -> int:
         if len(batch.values) > (most := self._settings.max_batch_length):
@@ -144,108 +159,19 @@ class Streams:
         return batch.size
 
     def _is_full(self, size: int) -> bool:
-        batches, settings = self._queued_batches, self._settings
-        return batches >= settings.max_queued_batches or (
-            batches > 0 and self._queued_values + size > settings.max_queued_values
+        scheduler, settings = self._scheduler, self._settings
+        return scheduler.batches >= settings.max_queued_batches or (
+            scheduler.batches > 0 and scheduler.values + size > settings.max_queued_values
         )
 
-    def _seconds_queued(self, stream: Stream | None) -> float:
-        if stream is None or not stream.waiting or not stream.version:
-            return 0
-        return self._backlog[stream] / stream.head.dimensions * stream.head.reading.tick_cost
 
-    def _enqueue(self, turn: Turn, first: bool = False) -> None:
-        stream = turn.stream
-        if stream.waiting is None:
-            self._make_due(stream)
-        if not isinstance(stream.waiting, deque):
-            stream.waiting = deque()
-        stream.waiting.appendleft(turn) if first else stream.waiting.append(turn)
-        self._backlog[stream] += turn.size
+def _waves(batches: Mapping[str, Batch], scrape: Scrape) -> Iterator[tuple[dict[str, Batch], Scrape]]:
+    rest, done = iter(batches.items()), 0
+    while (wave := dict(islice(rest, _STREAMS_AT_ONCE))) or done < len(scrape.names):
+        part = slice(done, done := done + _STREAMS_AT_ONCE - len(wave))
+        yield wave, Scrape(*(column[part] for column in scrape))  # type: ignore[arg-type]
 
-    def _make_due(self, stream: Stream) -> None:
-        if not self._due:
-            self._loop.call_soon(self._start_due)
-        self._due.append(stream)
 
-    def _start_due(self) -> None:
-        turns, self._due = [self._next_turn(stream) for stream in self._due], []
-        for turn in turns:
-            if turn.change:
-                self._start([turn])
-        self._start([turn for turn in turns if not turn.change])
-
-    def _next_turn(self, stream: Stream) -> Turn:
-        waiting = stream.waiting
-        assert isinstance(waiting, deque)
-        turn: Turn = waiting.popleft()
-        if waiting and turn.batches and not turn.alone and stream.exists:
-            room = min(_MOST_VALUES_IN_A_TURN, _MOST_SECONDS_IN_A_TURN / stream.head.reading.tick_cost)
-            turn.batches, turn.waiters = batches, waiters = list(turn.batches), list(turn.waiters)
-            while waiting and waiting[0].batches and len(batches) < _MOST_BATCHES_IN_A_TURN:
-                if turn.size + waiting[0].size > room:
-                    break
-                other = waiting.popleft()
-                batches += other.batches
-                waiters += other.waiters
-                turn.size += other.size
-        self._backlog[stream] -= turn.size
-        if not waiting:
-            del self._backlog[stream]
-        return turn
-
-    def _start(self, turns: list[Turn]) -> None:
-        """On a Cluster each node gets its own round, so that one in trouble holds up no other."""
-        by_node: dict[str | None, list[Turn]] = defaultdict(list)
-        if self._clustered and len(turns) > 1:
-            nodes = [self.store.node(partition) for partition in range(PARTITIONS)]
-            for turn in turns:
-                by_node[nodes[turn.stream.partition]].append(turn)
-        for group in by_node.values() or ([turns] if turns else []):
-            task = self._loop.create_task(Round(self.context, self.store, self._start, self._settle).run(group))
-            self._rounds.add(task)
-            task.add_done_callback(self._rounds.discard)
-
-    def _settle(self, turns: list[Turn], error: Exception | None) -> None:
-        for turn in turns:
-            stream, outcomes = turn.stream, turn.outcomes if error is None else self._refusals(turn, error)
-            if len(outcomes) == 1 == len(turn.batches) and type(outcomes[0]) is IngestResult:
-                turn.waiters[0].deliver(stream.name, outcomes[0])
-                self._queued_batches -= 1
-                self._queued_values -= turn.size
-            else:
-                self._deliver(turn, list(outcomes))
-            if stream.waiting:
-                self._make_due(stream)
-            else:
-                stream.waiting = None
-                if turn.commit or error or not (turn.trusting and stream.cached_bytes):
-                    self._cache.release(stream)
-
-    def _refusals(self, turn: Turn, error: Exception) -> list[Problem]:
-        problem = as_problem(error)
-        if isinstance(error, (Unsure, *UNAVAILABLE)):
-            self.context.note_outage(turn.stream.partition, error.__cause__ if isinstance(error, Unsure) else error)
-        elif problem.status == 500:
-            log.error("A change to a stream failed", exc_info=error, extra={"stream": turn.stream.name})
-        elif isinstance(error, InputError | Problem) and len(turn.batches) > 1 and problem.status != 503:
-            return []  # Only the batch that is at fault may fail.
-        return [problem] * len(turn.waiters)
-
-    def _deliver(self, turn: Turn, outcomes: list[Any]) -> None:
-        stream = turn.stream
-        for batch, waiter in reversed(list(zip(turn.batches, turn.waiters, strict=False))[len(outcomes) :]):
-            self._enqueue(Turn(stream, (batch,), (waiter,), batch.size, turn.allowance, alone=not outcomes), first=True)
-        settled = [(turn, outcomes)]
-        refusal = next((found for found in outcomes if isinstance(found, Problem) and found.status == 503), None)
-        if refusal and stream.waiting:
-            # They must not overtake a batch that may be sent anew.
-            settled += [(behind, [refusal]) for behind in stream.waiting]
-            stream.waiting = ()
-            del self._backlog[stream]
-        for done, results in settled:
-            for waiter, outcome in zip(done.waiters, results, strict=False):
-                waiter.deliver(stream.name, outcome)
-            batches = done.batches[: len(results)]
-            self._queued_batches -= len(batches)
-            self._queued_values -= sum(batch.size for batch in batches)
+def _at(column: list[Any], positions: Sequence[int]) -> list[Any]:
+    """The positions are in order, and distinct."""
+    return column if len(positions) == len(column) else [column[position] for position in positions]

@@ -33,7 +33,7 @@ def restore_head(stream: Stream, found: Found | None) -> None:
         if stream.version:
             stream.shared = SHARED_FOR
         stream.outdate()
-        stream.head = head = decode_head(found.format, found.head)
+        stream.head = head = decode_head(found.format, found.head, found.progress)
         stream.settings = decode_settings(found.settings)
         stream.version, stream.old_format = version, check_format(found.format) < FORMAT
         stream.away = head.last_seen and times.now() - head.last_seen
@@ -57,7 +57,7 @@ async def restore_monitor(context: Context, stream: Stream, found: Found) -> Non
             raise Damaged(f"its detector cannot be loaded ({error})") from error
         stream.tail, stream.ready = bytearray(found.tail or b""), True
     stream.damage_noted = found.damage is not None
-    stream.open_lane(context.settings.history_length)
+    stream.open_lane()
     if stream.damage_noted:
         stream.timer_holds_until = 0  # Its next row gets a commit, which takes the note away.
 

@@ -6,7 +6,7 @@ A turn that would hold up the others, or that another writer overtook, goes on i
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 
 from detectors.errors import InputError
@@ -19,8 +19,9 @@ from service.engine.births import Birth
 from service.engine.commit import Commit
 from service.engine.context import Context
 from service.engine.intake import LARGE, IngestResult, take_in
-from service.engine.lane import Lane
+from service.engine.lane import Column, Lane, column_of
 from service.engine.restore import SHARED_FOR, Diverged, restore_head, restore_monitor
+from service.engine.seats import Seats
 from service.engine.store import TURN_SECONDS, Found, Overtaken, Repeated, Store, Unsure
 from service.engine.turn import Turn
 from service.storage.streams.head import Damaged
@@ -32,7 +33,6 @@ _MOST_ATTEMPTS = 10
 _PATIENCE = 30.0
 _TURN_POLL = 0.001
 _REPLAY_PATIENCE = 10  # Misses come by the thousand, so a replay may take this many times as long as a quick batch.
-_ROWS_AT_ONCE = 320  # Their streams stay in the processor's cache from one pass to the next.
 _SLICE_SECONDS = 0.01  # of work, before the event loop gets a look at other requests
 
 
@@ -43,18 +43,20 @@ class Round:
         self,
         context: Context,
         store: Store,
+        seats: Seats,
         start: Callable[[list[Turn]], None],
         settle: Callable[[list[Turn], Exception | None], None],
     ) -> None:
         self._context, self._store, self._start, self._settle = context, store, start, settle
+        self._seats = seats
         self._failed: list[tuple[Turn, Exception]] = []
         self._births: dict[str, Birth] = {}
-        self._version = store.new_version()
         self._shares = False  # whether there are several turns
         self._began = self._slice_began = time.monotonic()
 
-    async def run(self, turns: list[Turn]) -> None:
-        self._shares = len(turns) > 1
+    async def run(self, turns: list[Turn], column: Column | None) -> None:
+        """Either turns, or rows that have none as yet."""
+        self._shares = len(turns) != 1
         ready: list[Turn] = []
         unread: list[Turn] = []
         for turn in turns:
@@ -63,18 +65,32 @@ class Round:
             (ready if turn.trusting else unread).append(turn)
         if unread:
             ready += await self._read(unread)
-        changed = await self._apply(ready)
-        if changed:
-            try:
-                refused = await self._store.commit(changed, self._version)
-            except Exception as error:
-                refused = [(turn, error) for turn in changed]
-            self._failed += refused
-            self._confirm(_without(changed, refused))
+        if column is None:
+            column, ready = column_of(ready, self._seats, lambda done: self._settle(done, None))
+        if column is None:
+            await self._commit(await self._apply(ready))
+        else:
+            lane = Lane(self._context, self._store, self._seats, column, self._complete)
+            await lane.run(self._breathe)
+            await self._commit(lane.changed + await self._apply(ready + lane.declined))
+            await lane.confirm()
+            self._failed += lane.failed
         if self._failed:
             await self._mend()
 
+    async def _commit(self, turns: list[Turn]) -> None:
+        if not turns:
+            return
+        try:
+            errors = await self._store.commit([turn.commit for turn in turns if turn.commit])
+        except Exception as error:
+            errors = [error] * len(turns)
+        self._failed += ((turn, error) for turn, error in zip(turns, errors, strict=True) if error)
+        self._confirm([turn for turn, error in zip(turns, errors, strict=True) if not error])
+
     async def _read(self, turns: list[Turn]) -> list[Turn]:
+        for turn in turns:
+            self._seats.vacate(turn.stream)
         answers = await asyncio.gather(*map(self._store.fetch, turns), return_exceptions=True)
         restored: list[Turn] = []
         unborn: list[Turn] = []
@@ -148,22 +164,8 @@ class Round:
 
     async def _apply(self, turns: list[Turn]) -> list[Turn]:
         """Returns the turns that have something to commit."""
-        changed: list[Turn] = []
-        others: list[Turn] = []
-        for first in range(0, len(turns), _ROWS_AT_ONCE):
-            lane, block = Lane(self._context, self._version), turns[first : first + _ROWS_AT_ONCE]
-            try:
-                if self._births:
-                    await lane.create(block, self._births)
-                rest = lane.admit(block)
-                failed = await lane.run(self._complete) if lane.turns else []
-            except Exception as error:
-                rest, failed = [], [(turn, error) for turn in block]
-            others += rest
-            self._failed += failed
-            changed += _without(lane.turns, failed)
-            await self._breathe()
-        for turn in others:
+        changed = []
+        for turn in turns:
             try:
                 if not self._goes_on_alone(turn) and await self._change(turn):
                     changed.append(turn)
@@ -174,8 +176,7 @@ class Round:
 
     async def _change(self, turn: Turn) -> bool:
         stream, known = turn.stream, turn.known or {}
-        if not stream.exists:
-            restore_head(stream, None)  # The lane may have begun it, and then declined its batch.
+        self._seats.vacate(stream)
         commit = turn.commit = Commit(stream, times.now(), turn.allowance)
         if stream.detection and not stream.snapshot_id:
             journal.save_learned(commit)
@@ -204,13 +205,13 @@ class Round:
             commit.add("HDEL", stream.keys.state, "damage")
         if stream.old_format:
             commit.add("HSET", stream.keys.state, *journal.FORMAT_FIELDS)
-            commit.add("HDEL", stream.keys.state, "head", "turns", "turn_ends")
+            commit.add("HDEL", stream.keys.state, "turns", "turn_ends")
         stream.damage_noted = stream.old_format = False
-        stream.open_lane(self._context.settings.history_length)
+        journal.save_head(commit)
+        stream.open_lane()
 
     def _confirm(self, turns: list[Turn]) -> None:
-        plain = [turn.outcomes[0].missing for turn in turns if turn.commit is None]
-        counts = [(len(plain), sum(plain), 0, 0)]
+        counts = [(0, 0, 0, 0)]
         for commit in [turn.commit for turn in turns if turn.commit is not None]:
             if commit.deletes:
                 commit.stream.forget()
@@ -224,8 +225,9 @@ class Round:
         again = []
         for turn, error in self._failed:
             stream = turn.stream
+            self._seats.vacate(stream)
             stream.forget()
-            turn.attempts += 1
+            turn.attempts, turn.commit = turn.attempts + 1, None
             if not isinstance(error, (Unsure, *UNAVAILABLE)):
                 await self._let_go(turn)
             if isinstance(error, Overtaken):
@@ -258,8 +260,3 @@ class Round:
         if time.monotonic() - self._slice_began > _SLICE_SECONDS:
             await asyncio.sleep(0)
             self._slice_began = time.monotonic()
-
-
-def _without(turns: list[Turn], failed: Iterable[tuple[Turn, Exception]]) -> list[Turn]:
-    streams = {turn.stream for turn, _ in failed}
-    return [turn for turn in turns if turn.stream not in streams] if streams else turns

@@ -4,7 +4,6 @@ import asyncio
 import itertools
 import math
 import secrets
-from collections import defaultdict
 from typing import Any, NamedTuple
 
 from redis.exceptions import BusyLoadingError, ResponseError
@@ -17,12 +16,12 @@ from service.engine.stream import Stream
 from service.engine.turn import Turn
 from service.storage import keys
 from service.storage.scripts import GroupedScript, PartFailed, Script
-from service.storage.streams.head import FORMAT, Damaged, check_format, encode_record
+from service.storage.streams.head import FORMAT, Damaged, check_format
 from service.storage.streams.lua import lua
 
 TURN_SECONDS = 2.0
 _FETCH_BYTES = 4096  # counted for each stream that is read, when round trips are shared
-_MOST_IN_A_PART = 1000  # Lua takes only so many arguments.
+_SHARED_KEYS = [(keys.progress(each), keys.sheets(each), keys.turns(each)) for each in range(keys.PARTITIONS)]
 _NOTE_DAMAGE = Script("""
 if redis.call('TYPE', KEYS[1]).ok ~= 'hash' then return 1 end
 if redis.call('HGET', KEYS[1], 'damage') == ARGV[1] then return 0 end
@@ -42,6 +41,10 @@ class Overtaken(Exception):
     """Another writer has changed the stream since it was read."""
 
 
+class Closed(Exception):
+    """A sheet took no line. Its rows can still be written as records."""
+
+
 class Repeated(Exception):
     """One of the commit's idempotency keys is known already."""
 
@@ -50,6 +53,7 @@ class Found(NamedTuple):
     version: bytes | None
     format: bytes | None
     head: bytes | None
+    progress: bytes | None
     settings: bytes | None
     snapshot_id: bytes | None
     damage: bytes | None
@@ -60,6 +64,17 @@ class Found(NamedTuple):
     replies: list[Reply | None]
 
 
+class Packed(NamedTuple):
+    """A row for each of some streams of one partition, as lua/rows.lua takes them."""
+
+    partition: int
+    version: str
+    records: int
+    sheet: tuple[str, ...]  # and its last line, if there is a new one
+    data: tuple[bytes, bytes]  # that line, and the records
+    tails: list[str]
+
+
 class Store:
     def __init__(self, context: Context) -> None:
         self._redis, settings = context.redis, context.settings
@@ -67,11 +82,12 @@ class Store:
         self._reply_limits = settings.idempotency_keys, math.ceil(seconds(settings.idempotency_ttl))
         # Never the same twice, so a stream that was deleted and made again matches no old copy.
         self.new_version = map("{:016x}".format, itertools.count(secrets.randbits(63))).__next__
-        self._read = GroupedScript(self._redis, lua("heads", "turns", "read"), "allow-oom")
-        commit = lua("heads", "turns", "steps", "commit")
+        self._read = GroupedScript(self._redis, lua("head", "turns", "read"), "allow-oom")
+        commit = lua("head", "turns", "steps", "commit")
         self._commit = GroupedScript(self._redis, commit, wait=settings)
         # Deleting is how a full Redis gets room again.
         self._delete = GroupedScript(self._redis, commit, "allow-oom", wait=settings)
+        self._rows = GroupedScript(self._redis, lua("head", "turns", "rows"), wait=settings)
         self.node = self._commit.node
 
     def fetch(self, turn: Turn) -> asyncio.Future[list[Any]]:
@@ -79,9 +95,10 @@ class Store:
         stream, own = turn.stream, turn.stream.keys
         plan: dict[str, Any] = {"writer": self._writer, "format": FORMAT, "insist": turn.insists > 0}
         plan["turn_ms"] = round(max(turn.insists, TURN_SECONDS) * 1000)
+        plan |= {"version": stream.version, "next_version": self.new_version()}
         if turn.detects:
             plan |= {"position": stream.position, "snapshot_id": stream.snapshot_id}
-        script_keys = keys.heads(own.partition), keys.turns(own.partition), own.state, own.history, own.tail
+        script_keys = *_SHARED_KEYS[own.partition], own.state, own.history, own.tail
         reply_keys = [batch.key for batch in turn.batches if batch.key]
         script_keys += (own.replies,) if reply_keys else ()  # type: ignore[assignment]
         return self._read.submit(own.partition, plan, script_keys, (stream.encoded_name, *reply_keys), _FETCH_BYTES)
@@ -100,63 +117,55 @@ class Store:
 
     async def leave(self, stream: Stream) -> None:
         """Gives up a turn without a commit."""
-        script_keys = keys.heads(stream.partition), keys.turns(stream.partition)
+        script_keys = _SHARED_KEYS[stream.partition]
         await self._read.submit(stream.partition, {"writer": self._writer, "leave": True}, script_keys, (stream.name,))
 
-    async def commit(self, turns: list[Turn], version: str) -> list[tuple[Turn, Exception]]:
-        """With one script for each partition. Returns the turns that were not confirmed."""
-        by_partition: dict[int, list[Turn]] = defaultdict(list)
-        for turn in turns:
-            by_partition[turn.stream.partition].append(turn)
-        parts = [
-            group[first : first + _MOST_IN_A_PART]
-            for group in by_partition.values()
-            for first in range(0, len(group), _MOST_IN_A_PART)
-        ]
-        failed: list[tuple[Turn, Exception]] = []
-        for part, answer in zip(parts, [self._submit(part, version) for part in parts], strict=True):
+    async def commit(self, commits: list[Commit]) -> list[Exception | None]:
+        """Returns why each was not confirmed, if it was not."""
+        errors: list[Exception | None] = []
+        version = self.new_version()
+        for answer in [self._submit(commit, version) for commit in commits]:
             try:
-                _, *refusals = await answer
+                _, *why = await answer
+                errors.append(_refusal(why[0]) if why else None)
             except Exception as error:
-                failed += zip(part, itertools.repeat(_unconfirmed(error)), strict=False)
-            else:
-                failed += ((part[n - 1], _refusal(why)) for n, why in zip(refusals[::2], refusals[1::2], strict=True))
-        return failed
+                errors.append(_unconfirmed(error))
+        return errors
 
     async def delete(self, commit: Commit) -> None:
-        for _, error in await self.commit([Turn(commit.stream, (), (), commit=commit)], self.new_version()):
+        if error := (await self.commit([commit]))[0]:
             raise error
+
+    def send_rows(self, packed: Packed) -> asyncio.Future[list[Any]]:
+        """`refused_rows` reads the answer."""
+        plan = self._writer, packed.version, packed.records, *packed.sheet
+        script_keys = *_SHARED_KEYS[packed.partition], *packed.tails
+        return self._rows.submit(packed.partition, plan, script_keys, packed.data, sum(map(len, packed.data)))
+
+    @staticmethod
+    async def refused_rows(answer: asyncio.Future[list[Any]], records: int, count: int) -> list[tuple[int, Exception]]:
+        """The positions of those that were not confirmed. The records come before the line's rows."""
+        try:
+            outcome, *refusals = await answer
+        except Exception as error:
+            return list(enumerate([_unconfirmed(error)] * count))
+        refused = [(number - 1, _refusal(why)) for number, why in zip(refusals[::2], refusals[1::2], strict=True)]
+        return refused + [(position, Closed()) for position in range(records, count) if outcome == b"closed"]
 
     async def note_damage(self, stream: Stream, damage: Damaged) -> bool:
         """So that the stream's status shows it. Returns whether that is news."""
         return bool(await _NOTE_DAMAGE.run(self._redis, [stream.keys.state], [damage.detail]))
 
-    def _submit(self, part: list[Turn], version: str) -> asyncio.Future[list[Any]]:
-        """The copies get the new version at once: one whose commit fails is forgotten."""
-        partition, encoded_version = part[0].stream.partition, version.encode()
-        script, announces, size = self._commit, False, 0
-        expected, details = [], []
-        script_keys: list[str] = [keys.heads(partition), keys.turns(partition)]
-        args: list[Any] = []
-        step_args: list[Any] = []
-        for turn in part:
-            stream, commit = turn.stream, turn.commit
-            record = turn.record if commit is None else encode_record(encoded_version, stream.head)
-            expected.append(stream.version)
-            stream.version = version
-            if commit is not None and (commit.steps or commit.replies):
-                self._remember(commit)
-                script_keys.append(stream.keys.state)
-                details.append((len(expected), commit.steps, len(script_keys), 2 * len(part) + len(step_args)))
-                script_keys += commit.keys
-                step_args += commit.args
-                announces |= commit.announces
-                size += commit.size
-                if commit.deletes:
-                    script, record = self._delete, b""
-            args += stream.encoded_name, record
-        plan = self._writer, expected, details, *((keys.OUTBOX_CHANNEL, str(partition)) if announces else ())
-        return script.submit(partition, plan, script_keys, args + step_args, size + len(part) * len(record))
+    def _submit(self, commit: Commit, version: str) -> asyncio.Future[list[Any]]:
+        """The copy gets the new version at once: one whose commit fails is forgotten."""
+        self._remember(commit)
+        stream, partition = commit.stream, commit.stream.partition
+        plan = self._writer, stream.version, "" if commit.deletes else version, commit.steps
+        news = (keys.OUTBOX_CHANNEL, str(partition)) if commit.announces else ()
+        stream.version = version
+        script = self._delete if commit.deletes else self._commit
+        script_keys = *_SHARED_KEYS[partition], stream.keys.state, *commit.keys
+        return script.submit(partition, plan + news, script_keys, (stream.encoded_name, *commit.args), commit.size)
 
     def _remember(self, commit: Commit) -> None:
         if commit.replies:

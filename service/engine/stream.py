@@ -4,6 +4,7 @@ from collections import deque
 from typing import Any
 
 from detectors.monitor.monitor import Monitor
+from detectors.monitor.rounds import NOWHERE
 from service.engine.detection import Detection
 from service.storage.keys import StreamKeys
 from service.storage.streams.definition import StreamSettings
@@ -24,7 +25,6 @@ class Stream:
         "detection",
         "encoded_name",
         "head",
-        "kept",
         "keys",
         "lineage",
         "monitor",
@@ -34,6 +34,7 @@ class Stream:
         "position",
         "ready",
         "replayed",
+        "seat",
         "settings",
         "shared",
         "snapshot_id",
@@ -52,6 +53,7 @@ class Stream:
         self.partition = self.keys.partition
         self.waiting: deque[Any] | tuple[()] | None = None  # the turns after the present one; None while it is idle
         self.cached_bytes = 0
+        self.seat = NOWHERE
         self.away: int | None = None  # how long it had sent nothing when it was read from Redis
         # While positive, another process has written lately, so the copy is brought up to date before each use.
         self.shared = 0
@@ -71,14 +73,13 @@ class Stream:
     def outdate(self) -> None:
         self.ready = False  # whether `detection` and `tail` are as of this version
         self.tail: bytearray | None = None
-        self.monitor: Monitor | None = None  # if a row needs nothing but the lane
+        self.monitor: Monitor | None = None  # if the stream may ask for a seat
         self.timer_holds_until = 0.0
 
-    def open_lane(self, default_history: int) -> None:
+    def open_lane(self) -> None:
         head, detection = self.head, self.detection
         plain = self.ready and self.snapshot_id and head.dimensions == 1 and head.next_index and not self.old_format
         self.monitor = detection.for_rounds if detection and plain else None
-        self.kept = self.history_length(default_history)
 
     @property
     def exists(self) -> bool:

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+from numba.extending import register_jitable
+
 from detectors.monitor.durations import microseconds, spoken
 from detectors.monitor.pace import options_at
 from service.common.times import SECOND, optional_time
@@ -36,8 +38,12 @@ def note_arrival(commit: Commit, times: Any, read: bool) -> None:
         head.last_read = commit.now
 
 
+@register_jitable
 def note_gap(head: Head, now: int) -> None:
-    """Keeps the longest recent gap, so that a sender that works in bursts is not silent between them."""
+    """Keeps the longest recent gap, so that a sender that works in bursts is not silent between them.
+
+    The lane's kernel calls it with a seat, whose fields have the same names.
+    """
     gap, usual = now - (head.last_seen or now), head.usual_gap
     # It fades with time, and one outage raises it only so far.
     faded = usual - gap / _GAPS_TO_FADE
@@ -116,6 +122,7 @@ def _silence_deadline(context: Context, stream: Stream) -> int | None:
     return _deadline(context, stream, head.last_read, length)
 
 
+@register_jitable
 def _usual_silence(head: Head) -> int:
     return max(_LEAST_SILENCE, int(_GAPS_TO_SILENCE * head.usual_gap))
 

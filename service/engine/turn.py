@@ -39,8 +39,13 @@ class Many(One):
 
     def deliver(self, name: str, outcome: Any) -> None:
         self.outcomes[name] = outcome
+        self.pass_over(0)
+
+    def pass_over(self, count: int) -> None:
+        """So many are done that have no outcome."""
+        self.count -= count
         if len(self.outcomes) == self.count:
-            super().deliver(name, self.outcomes)
+            super().deliver("", self.outcomes)
 
 
 class Turn(msgspec.Struct, gc=False):
@@ -59,6 +64,5 @@ class Turn(msgspec.Struct, gc=False):
     insists: float = 0.0  # the seconds for which to claim the stream, after losing to another writer
     holds_claim: bool = False
     known: dict[bytes, Reply] | None = None  # earlier replies under its batches' keys
-    commit: Commit | None = None  # None if only the head is written
-    record: bytes = b""  # the head as it is stored, if there is no `commit`
+    commit: Commit | None = None
     outcomes: Sequence[Any] = ()  # for the first waiters; the others' batches get another turn

@@ -99,7 +99,7 @@ async def _ingest(request: Request, parse: Callable[[bytes, Samples], None]) -> 
 
     def read() -> None:
         parse(body, samples)
-        samples.batches()
+        _ = samples.sorted_out
 
     await asyncio.to_thread(read)
     await store(state.streams, samples)

@@ -2,7 +2,10 @@
 
 import math
 import re
+from functools import lru_cache
+from typing import Any
 
+from service.ingest.plain_lines import PlainLines
 from service.ingest.samples import KnownSeries, LabelSet, Samples, Series, escape_name
 
 NANOSECONDS = {"ns": 1, "n": 1, "us": 10**3, "u": 10**3, "ms": 10**6, "s": 10**9, "m": 60 * 10**9, "h": 3600 * 10**9}
@@ -12,17 +15,12 @@ _SIZES = ((5 * 10**9, "s"), (5 * 10**12, "ms"), (5 * 10**15, "us"))  # as Influx
 _WORD = r"(?:\\[, =]|[^, =\n])++"
 _TAG_VALUE = r"(?:\\[, =]|[^, \n])++"
 _VALUE = r'"(?:\\.|[^"\\])*+"|[^,"\s]++'
+_SERIES = re.compile(rf"(?P<measurement>(?:\\[, ]|[^, \n])++)(?P<tags>(?:,{_WORD}={_TAG_VALUE})*+)")
 _LINE = re.compile(
-    rf"[ \t]*+(?P<series>(?P<measurement>(?:\\[, ]|[^, \n])++)(?P<tags>(?:,{_WORD}={_TAG_VALUE})*+))"
+    rf"[ \t]*+(?P<series>{_SERIES.pattern})"
     rf" ++(?P<fields>{_WORD}=(?:{_VALUE})(?:,{_WORD}=(?:{_VALUE}))*+)"
     r"(?: ++(?P<time>-?[0-9]{1,19}))?[ \t\r]*+(?:\n|\Z)",
     re.DOTALL,
-)
-_PLAIN_KEY = r'[^, =\n\\"]{1,200}+'
-_PLAIN_NUMBER = r"-?+[0-9]{1,19}+(?:i|(?:\.[0-9]{1,30}+)?+(?:e[-+]?+[0-9]{1,2}+)?+)|[0-9]{1,20}+u"
-_PLAIN_LINE = re.compile(
-    rf"([^ ]{{1,4000}}+)(?<!\\) ({_PLAIN_KEY})=({_PLAIN_NUMBER})((?:,{_PLAIN_KEY}=(?:{_PLAIN_NUMBER})){{0,1000}}+)"
-    r"(?: ([0-9]{1,19}+))?+\r?+(?:\n|\Z)"
 )
 _TAG = re.compile(rf",({_WORD})=({_TAG_VALUE})")
 _FIELD = re.compile(rf"({_WORD})=({_VALUE})", re.DOTALL)
@@ -36,24 +34,35 @@ _BOOLEANS = dict.fromkeys(("t", "T", "true", "True", "TRUE"), 1) | dict.fromkeys
 )
 _MAX_LINE = 1 << 18
 _MAX_VAIN_SEARCHES = 100
+_LONGEST_KNOWN = 4000  # Each field's key repeats the tags.
 
 
-class _Fields(dict[str, Series]):
-    """The series of one measurement and its tags, by field."""
-
-    def __init__(self, line: re.Match[str]) -> None:
-        self.measurement = escape_name(_unescaped(line["measurement"]))
-        self._tags = LabelSet({_unescaped(key): _unescaped(value) for key, value in _TAG.findall(line["tags"])})
+class _Known(KnownSeries[str, Series]):
+    """By measurement and tags as spelled, a space, and the field."""
 
     def __missing__(self, key: str) -> Series:
-        # The last bare dot parts the measurement from the field.
-        field = key if key.isidentifier() else escape_name(_unescaped(key)).replace(".", "\\.")
-        self[key] = series = self._tags.series(f"{self.measurement}.{field}")
-        _known.make_room(len(series.metric))
+        spelled = _SERIES.match(key)[0]  # type: ignore[index]
+        series = _series(spelled, key[len(spelled) + 1 :])
+        self.make_room(len(key))
+        self[key] = series
         return series
 
 
-_known: KnownSeries[str, _Fields] = KnownSeries()
+_known = _Known()
+
+
+@lru_cache(maxsize=16)
+def _measurement_and_tags(spelled: str) -> tuple[str, LabelSet]:
+    found: Any = _SERIES.match(spelled)
+    tags = {_unescaped(key): _unescaped(value) for key, value in _TAG.findall(found["tags"])}
+    return escape_name(_unescaped(found["measurement"])), LabelSet(tags)
+
+
+def _series(spelled: str, key: str) -> Series:
+    measurement, tags = _measurement_and_tags(spelled)
+    # The last bare dot parts the measurement from the field.
+    field = key if key.isidentifier() else escape_name(_unescaped(key)).replace(".", "\\.")
+    return tags.series(f"{measurement}.{field}")
 
 
 def parse_lines(body: bytes, samples: Samples, precision: str = "ns") -> None:
@@ -61,8 +70,12 @@ def parse_lines(body: bytes, samples: Samples, precision: str = "ns") -> None:
     text = body.decode("utf-8-sig", errors="replace")
     position = counted_to = vain_searches = 0
     number = 1
+    units = [*_SIZES, (0, "ns")] if precision == "auto" else [(0, precision)]
+    plain = PlainLines(text, [(size, NANOSECONDS[unit]) for size, unit in units], samples.latest)
     while True:
-        position = _add_plain_lines(text, position, precision, samples)
+        while cut := plain.cut(position):
+            samples.extend(list(map(_known.__getitem__, cut.keys)), cut.times, map(float, cut.numbers))
+            position = cut.end
         if not (blanks := _BLANKS.match(text, position)) or (start := blanks.end()) == len(text):
             return
         position = text.find("\n", start) + 1 or len(text)
@@ -85,27 +98,6 @@ def parse_lines(body: bytes, samples: Samples, precision: str = "ns") -> None:
             samples.refuse(f"line {number} ({text[start : min(position, start + 60)].strip()!r}): {fault}")
 
 
-def _add_plain_lines(text: str, position: int, precision: str, samples: Samples) -> int:
-    """Takes lines of known series that hold only numbers, which can have no fault. Returns where they end."""
-    add, last_stamp, time = samples.add, None, None
-    for line in iter(_PLAIN_LINE.scanner(text, position).match, None):  # type: ignore[attr-defined]
-        spelled, key, value, others, stamp = line.groups()
-        if (fields := _known.get(spelled)) is None:
-            return int(line.start())
-        if stamp != last_stamp:
-            last_stamp, time = stamp, _time(stamp, precision)
-            if time is not None and samples.time_fault(time):
-                return int(line.start())
-        if others:
-            others = dict(field.split("=") for field in others[1:].split(","))
-            for other, number in ({key: value} | others).items():
-                add(fields[other], time, float(number.rstrip("iu")))
-        else:
-            add(fields[key], time, float(value.rstrip("iu")))
-        position = line.end()
-    return position
-
-
 def _unescaped(word: str) -> str:
     return _ESCAPE.sub(r"\1", word) if "\\" in word else word
 
@@ -120,11 +112,9 @@ def _time(stamp: str | None, precision: str) -> int | None:
 
 def _add(line: re.Match[str], precision: str, samples: Samples) -> str | None:
     """Returns the fault, if there is one."""
-    if (fields := _known.get(spelled := line["series"])) is None:
-        if len((fields := _Fields(line)).measurement) > 1000:
-            return "the measurement is longer than 1,000 characters"
-        _known.make_room(len(spelled))
-        _known[spelled] = fields
+    spelled, measurement = line["series"], line["measurement"]
+    if len(measurement) > 100 and len(escape_name(_unescaped(measurement))) > 1000:
+        return "the measurement is longer than 1,000 characters"
     time = _time(line["time"], precision)
     if time is not None and (fault := samples.time_fault(time)):
         return f"{fault}; check the precision"
@@ -144,7 +134,7 @@ def _add(line: re.Match[str], precision: str, samples: Samples) -> str | None:
             return f"{text[:30]!r} is not a finite number, a boolean or a quoted string"
     samples.count(len(pairs) - len(values))
     for key, sample in values.items():
-        samples.add(fields[key], time, sample)
+        samples.add(_known[f"{spelled} {key}"] if len(spelled) <= _LONGEST_KNOWN else _series(spelled, key), time, sample)
     return None
 
 

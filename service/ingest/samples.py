@@ -1,10 +1,17 @@
 """What the collectors' protocols have in common: samples of labelled series, which become batches for streams."""
 
+from collections import Counter
+from collections.abc import Iterable
+from functools import cached_property
+from itertools import compress
 from typing import Generic, TypeVar
 
+import numpy as np
+
+from service.common.names import MAX_NAME_LENGTH
 from service.common.problems import Problem
 from service.common.times import DAY, EARLIEST
-from service.engine.batch import MOST_STREAMS, Batch
+from service.engine.batch import MOST_STREAMS, UNTIMED, Batch, Scrape
 from service.engine.queue import Streams
 from service.storage.streams.head import Damaged
 from service.storage.streams.series import LabelSet, MetricType, Series, escape_name
@@ -40,33 +47,34 @@ class Samples:
         self.faults: list[str] = []
         self.fault_count = 0
         self.types: dict[str, MetricType] = {}  # by metric, from metadata that came apart from the series
+        self.latest = now + DAY
         self._now = now
         self._most = most
         self._count = 0
-        self._label_bytes = 0
-        self._batches: dict[str, Batch] = {}
-        self._untidy: set[str] = set()
+        self._series: list[Series] = []
+        self._times: list[int] = []
+        self._values: list[float | str | None] = []
+        self._has_text = False
 
     def add(self, series: Series, time: int | None, value: float | str | None) -> None:
-        """None is a missing value. Text is kept only by a stream that takes labels."""
-        self._count += 1
-        if (batch := self._batches.get(name := series.name)) is None:
-            self._batches[name] = Batch([value], [time], series, True)
-            self._label_bytes += len(series.spelled_labels)
-            if time is None:
-                self._untidy.add(name)
-        else:
-            batch.values.append(value)
-            batch.times.append(time)
-            self._untidy.add(name)
-        if self._count > self._most or len(self._batches) > MOST_STREAMS or self._label_bytes > _MOST_LABEL_BYTES:
-            raise self._too_large()
+        """A number is finite, and None is a missing one. Text is kept only by a stream that takes labels."""
+        self.count(1)
+        self._series.append(series)
+        self._times.append(UNTIMED if time is None else time)
+        self._values.append(value)
+        self._has_text |= type(value) is str
+
+    def extend(self, series: list[Series], times: list[int], numbers: Iterable[float]) -> None:
+        self.count(len(series))
+        self._series += series
+        self._times += times
+        self._values += numbers
 
     def count(self, number: int) -> None:
         """Bounds the work of a request, so whatever is skipped or refused counts too."""
         self._count += number
         if self._count > self._most:
-            raise self._too_large()
+            raise _too_large(f"{self._most:,} samples (DRIFTWIRE_MAX_BATCH_LENGTH)")
 
     def refuse(self, cause: str) -> None:
         self.fault_count += 1
@@ -79,14 +87,39 @@ class Samples:
 
     def time_fault(self, time: int) -> str | None:
         """A stream refuses a whole batch for such a time; here it must cost one sample only."""
-        if time > self._now + DAY:
+        if time > self.latest:
             return "the time is more than a day ahead"
         return "the time is before the year 1" if time < EARLIEST else None
 
+    @cached_property
+    def sorted_out(self) -> tuple[dict[str, Batch], Scrape]:
+        """Once all are added: the series that have one number are the scrape, and the others batches."""
+        series, times, values = self._series, self._times, self._values
+        names = [each.name for each in series]
+        if (count := len(set(names))) > MOST_STREAMS:
+            raise _too_large(f"{MOST_STREAMS:,} series")
+        # A name that was not cut holds all of its labels.
+        is_cut = max(map(len, names), default=0) == MAX_NAME_LENGTH
+        if is_cut and sum({each.name: len(each.spelled_labels) for each in series}.values()) > _MOST_LABEL_BYTES:
+            raise _too_large(f"{_MOST_LABEL_BYTES // 2**20} MiB of labels, counted once for each series")
+        batches: dict[str, Batch] = {}
+        if count < len(names) or self._has_text:
+            counts, plain = Counter(names), []
+            for name, own, time, value in zip(names, series, times, values, strict=True):
+                plain.append(counts[name] == 1 and type(value) is not str)
+                if not plain[-1]:
+                    batch = batches.get(name) or batches.setdefault(name, Batch([], [], own, True))
+                    batch.times.append(None if time == UNTIMED else time)
+                    batch.values.append(value)
+            for batch in batches.values():
+                self._tidy(batch)
+            names, series = list(compress(names, plain)), list(compress(series, plain))
+            times, values = list(compress(times, plain)), list(compress(values, plain))
+        return batches, Scrape(names, series, np.array(times, np.int64), np.array(values, np.float64))
+
     def batches(self) -> dict[str, Batch]:
-        while self._untidy:
-            self._tidy(self._batches[self._untidy.pop()])
-        return self._batches
+        batches, scrape = self.sorted_out
+        return scrape.batches() | batches
 
     def _tidy(self, batch: Batch) -> None:
         """A series has one value for each time, so a batch that is sent again, however it is cut, counts once."""
@@ -101,14 +134,9 @@ class Samples:
         batch.times = sorted(by_time)
         batch.values = [by_time[time] for time in batch.times]
 
-    def _too_large(self) -> Problem:
-        if self._count > self._most:
-            limit = f"{self._most:,} samples (DRIFTWIRE_MAX_BATCH_LENGTH)"
-        elif len(self._batches) > MOST_STREAMS:
-            limit = f"{MOST_STREAMS:,} series"
-        else:
-            limit = f"{_MOST_LABEL_BYTES // 2**20} MiB of labels, counted once for each series"
-        return Problem(413, f"The request holds more than {limit}. Send it in parts.", "body")
+
+def _too_large(limit: str) -> Problem:
+    return Problem(413, f"The request holds more than {limit}. Send it in parts.", "body")
 
 
 async def store(streams: Streams, samples: Samples) -> list[str]:
@@ -116,7 +144,7 @@ async def store(streams: Streams, samples: Samples) -> list[str]:
     refused = []
     if samples.types:
         await streams.context.metric_types.note(samples.types)
-    for name, outcome in (await streams.ingest_many(samples.batches())).items():
+    for name, outcome in (await streams.ingest_many(*samples.sorted_out)).items():
         if not isinstance(outcome, Problem):
             continue
         if outcome.status >= 500:

@@ -37,9 +37,14 @@ def catalog_changes(partition: int) -> str:
     return in_partition(partition, "catalog-changes")
 
 
-def heads(partition: int) -> str:
-    """A hash from each stream's name to its version and head."""
-    return in_partition(partition, "heads")
+def progress(partition: int) -> str:
+    """A hash from each stream's name to its version, and to what single rows have changed in its head."""
+    return in_partition(partition, "progress")
+
+
+def sheets(partition: int) -> str:
+    """A hash on which streams that are scraped together continue their progress. streams/lua/head.lua has its layout."""
+    return in_partition(partition, "sheets")
 
 
 def turns(partition: int) -> str:
@@ -80,7 +85,7 @@ class StreamKeys:
     def __init__(self, name: str) -> None:
         self._name = name
         self.partition = partition_of(name)
-        self.state = self._key("stream")  # a hash: format, settings, snapshot
+        self.state = self._key("stream")  # a hash: format, settings, head, snapshot
         self.tail = self._key("tail")  # a string: newer observations, until they fill a chunk
 
     def _key(self, kind: str) -> str:

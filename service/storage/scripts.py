@@ -83,6 +83,7 @@ class _Part(NamedTuple):
     args: Sequence[Any]
 
 
+_LONG_BYTES = 1024  # Cutting so many out of a string takes Lua longer than the client takes to send them apart.
 _RUN_PARTS = """
 local results, joined, at, sub = {}, ARGV[2], 0, string.sub
 for position, part in ipairs(cjson.decode(ARGV[1])) do
@@ -90,7 +91,7 @@ for position, part in ipairs(cjson.decode(ARGV[1])) do
   for i = 1, #keys do keys[i] = KEYS[keys[i]] end
   for i = 1, #args do
     local last = at + args[i]
-    args[i], at = sub(joined, at + 1, last), last
+    if last < at then args[i] = ARGV[-args[i]] else args[i], at = sub(joined, at + 1, last), last end
   end
   local ok, result = pcall(run, part[1], keys, args)
   if not ok then result = {'failed', type(result) == 'table' and result.err or tostring(result)} end
@@ -141,11 +142,16 @@ class GroupedScript:
 
 
 def _joined(parts: list[_Part]) -> Call:
-    """Each key once, and all arguments as one with their lengths: the client takes a microsecond for each it sends."""
+    """Each key once, and the short arguments as one with their lengths: the client takes a microsecond for each."""
     numbers: dict[Any, int] = defaultdict(count(1).__next__)
-    layout, joined = [], []
+    layout = []
+    short: list[bytes] = []
+    long: list[bytes] = []
     for part in parts:
-        args = [arg if type(arg) is bytes else str(arg).encode() for arg in part.args]
-        layout.append((part.plan, [numbers[key] for key in part.keys], list(map(len, args))))
-        joined += args
-    return list(numbers), (msgspec.json.encode(layout), b"".join(joined))
+        places = []  # a length, or the negative of a position in ARGV
+        for given in part.args:
+            arg = given if type(given) is bytes else str(given).encode()
+            (short if len(arg) < _LONG_BYTES else long).append(arg)
+            places.append(len(arg) if len(arg) < _LONG_BYTES else -2 - len(long))
+        layout.append((part.plan, [numbers[key] for key in part.keys], places))
+    return list(numbers), (msgspec.json.encode(layout), b"".join(short), *long)

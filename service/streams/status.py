@@ -27,20 +27,21 @@ SPARKLINE_LENGTH = 60
 class StatusReader:
     def __init__(self, redis: Client) -> None:
         self.index = Index(redis)
-        self._script = GroupedScript(redis, lua("heads", "status"), "no-writes")
+        self._script = GroupedScript(redis, lua("head", "status"), "no-writes")
 
     async def status(self, name: str, sparkline: bool = False) -> dict[str, Any] | None:
         """A stream that cannot be read still has a status, whose `problem` says why."""
         own = keys.StreamKeys(name)
-        script_keys = keys.heads(own.partition), own.state, keys.alarms(own.partition), own.history, own.tail
+        shared = keys.progress(own.partition), keys.sheets(own.partition)
+        script_keys = *shared, own.state, keys.alarms(own.partition), own.history, own.tail
         try:
             outcome, *found = await self._script.submit(
                 own.partition, SPARKLINE_LENGTH * sparkline, script_keys, [name]
             )
             if outcome == b"absent":
                 return None
-            stored_format, stored_head, stored_settings, damage, alarm, chunks, tail = found
-            head, settings = decode_head(stored_format, stored_head), decode_settings(stored_settings)
+            stored_format, stored_head, progress, stored_settings, damage, alarm, chunks, tail = found
+            head, settings = decode_head(stored_format, stored_head, progress), decode_settings(stored_settings)
             status = _document(name, head, settings, damage and damage.decode(errors="replace"))
         except (Problem, PartFailed) as error:
             problem = error if isinstance(error, Problem) else Damaged(str(error), "Delete the stream")

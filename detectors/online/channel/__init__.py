@@ -1,5 +1,6 @@
 """The channels of a stream, one for each dimension: from values to scores, and to what the lookouts see."""
 
+import functools
 import math
 
 import numpy as np
@@ -21,6 +22,34 @@ UNARMED = 2**62
 NO_SKIPS = np.zeros(0, np.int64)
 
 
+def _filled(records: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The places and values of the words that are not zero. Copying those is far quicker than setting the fields."""
+    words = records.view(np.uint64)
+    return words.nonzero()[0], words[words != 0]
+
+
+@functools.lru_cache(maxsize=64)
+def _blank(dimensions: int, warmup: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    records = allocate(dimensions).view(CHANNEL)
+    records["ranks"]["seed"] = noise.seeds(seed, dimensions)
+    records["alone"], records["memory"]["coarse"], records["cycle"]["doubt"] = dimensions == 1, COARSE, 1.0
+    records["lessons"]["previous_level"], records["armed_after"] = np.nan, warmup
+    records["move"]["ticks"], records["slow_move"]["ticks"] = 1, move.SLOW
+    for dimension in range(dimensions):
+        regimes.forget(records, dimension, warmup)
+    return _filled(records)
+
+
+@functools.lru_cache(maxsize=64)
+def _aims(dimensions: int, arl: float) -> tuple[np.ndarray, np.ndarray]:
+    records = allocate(dimensions).view(CHANNEL)
+    for peaks, (share, patience) in zip(tails_of(records), BUDGETS.values(), strict=True):
+        peaks["arl"], peaks["share"], peaks["patience"] = arl, share / dimensions, patience
+    records["slow_move"]["tail"]["arl"] = max(arl / move.SLOW, LEAST_ARL)
+    records["reach"]["level"] = reach.floor_level(arl * dimensions / BUDGETS["reach"][0])
+    return _filled(records)
+
+
 class Channels:
     """`score` fills an array of shape (rows, dimensions, 4).
 
@@ -30,22 +59,16 @@ class Channels:
 
     def __init__(self, kind: str, dimensions: int, warmup: int, seed: int) -> None:
         self.kind, self.ranks = kind, kind == "auto"
-        self.records = records = allocate(dimensions).view(CHANNEL)
         self._plain_kind = 0 if self.ranks else plain.KINDS.index(kind)
         self._warmup = max(warmup, SHORTEST_FIT) if self.ranks else warmup
-        records["ranks"]["seed"] = noise.seeds(seed, dimensions)
-        records["alone"], records["memory"]["coarse"], records["cycle"]["doubt"] = dimensions == 1, COARSE, 1.0
-        records["lessons"]["previous_level"], records["armed_after"] = np.nan, self._warmup
-        records["move"]["ticks"], records["slow_move"]["ticks"] = 1, move.SLOW
-        for dimension in range(dimensions):
-            regimes.forget(records, dimension, self._warmup)
+        memory, (places, words) = allocate(dimensions), _blank(dimensions, self._warmup, seed)
+        memory.view(np.uint64)[places] = words
+        self.records = np.frombuffer(memory.data, CHANNEL)
 
     def aim(self, arl: float) -> None:
         """Give each lookout its share of the false alarms, and each dimension an equal part of that."""
-        for peaks, (share, patience) in zip(tails_of(self.records), BUDGETS.values(), strict=True):
-            peaks["arl"], peaks["share"], peaks["patience"] = arl, share / len(self.records), patience
-        self.records["slow_move"]["tail"]["arl"] = max(arl / move.SLOW, LEAST_ARL)
-        self.records["reach"]["level"] = reach.floor_level(arl * len(self.records) / BUDGETS["reach"][0])
+        places, words = _aims(len(self.records), arl)
+        self.records.view(np.uint64)[places] = words
 
     def disarm(self) -> None:
         """The lookouts raise nothing until the method itself has alarmed."""

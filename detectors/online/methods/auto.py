@@ -96,11 +96,18 @@ def _scan(banks: np.ndarray, scored: np.ndarray, threshold: float, statistics: n
     return -1
 
 
+Lane = tuple[int, int, int]  # The addresses of these three records.
 _channel_at, _bank_at, _learned_at = record_at(CHANNEL), record_at(BANK), record_at(learned.LEARNED)
 
 
+@inline
+def lane_reading(lane: Lane) -> tuple[int, float]:
+    """The ticks so far, and the statistic."""
+    return _channel_at(lane[0]).ticks, _bank_at(lane[1]).best
+
+
 @kernel
-def step_lane(lane: np.ndarray, value: float, skip: int, threshold: float) -> tuple[float, float, int, bool]:
+def step_lane(lane: Lane, value: float, skip: int, threshold: float) -> tuple[float, float, int, bool]:
     """One value's whole way through the detector whose `lane` this is.
 
     Returns the statistic, the cycle's part, the warm-up that remains, and whether an alarm is due.
@@ -116,7 +123,7 @@ def step_lane(lane: np.ndarray, value: float, skip: int, threshold: float) -> tu
 
 @kernel
 def _run_lane(
-    lane: np.ndarray, rows: np.ndarray, skips: np.ndarray, threshold: float, statistics: np.ndarray, cycle: np.ndarray
+    lane: Lane, rows: np.ndarray, skips: np.ndarray, threshold: float, statistics: np.ndarray, cycle: np.ndarray
 ) -> tuple[int, bool]:
     for row in range(len(rows)):
         statistics[row], usual, _, alarmed = step_lane(lane, rows[row, 0], skips[row] if len(skips) else 0, threshold)
@@ -170,11 +177,11 @@ class Auto(SeparateDetector):
         return count, alarmed
 
     @cached_property
-    def _lane(self) -> np.ndarray | None:
+    def _lane(self) -> Lane | None:
         """The addresses of the state, by which one kernel call can step any number of detectors."""
-        records = self._channels.records, self._banks, self._learned.records
-        fits = self.dimensions == 1 and self._channels.ranks
-        return np.array([array.ctypes.data for array in records], np.int64) if fits else None
+        if self.dimensions > 1 or not self._channels.ranks:
+            return None
+        return self._channels.records.ctypes.data, self._banks.ctypes.data, self._learned.records.ctypes.data
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_lane"}  # A copy lies elsewhere.

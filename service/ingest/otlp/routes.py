@@ -65,9 +65,9 @@ async def export_metrics(request: Request) -> Response:
             parse_export(body, media_type == _JSON, samples)
 
     await asyncio.to_thread(read)
-    sent = {name: len(batch.values) for name, batch in samples.batches().items()}
+    sent = {name: len(batch.values) for name, batch in samples.sorted_out[0].items()}
     rejected = samples.fault_count
-    rejected += sum(sent[name] for name in await store(request.app.state.streams, samples))
+    rejected += sum(sent.get(name, 1) for name in await store(request.app.state.streams, samples))
     answer = ExportMetricsServiceResponse()
     if rejected:
         answer.partial_success.rejected_data_points = rejected

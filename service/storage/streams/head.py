@@ -1,4 +1,4 @@
-"""The small part of a stream's state that every commit rewrites.
+"""The small part of a stream's state that changes with every commit.
 
 It is stored as a checksum and a MessagePack array, so the order of the fields is the stored format: add new ones at the
 end, with a default.
@@ -15,6 +15,7 @@ from detectors.monitor.policy import Ledger
 from detectors.monitor.types import Type
 from service.common.problems import Problem, TooNew
 from service.storage.streams import migrations
+from service.storage.streams.progress import apply_progress, is_sound
 
 FORMAT = 2
 
@@ -83,9 +84,9 @@ _encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(Head).decode
 
 
-def encode_record(version: bytes, head: Head) -> bytes:
+def encode_head(head: Head) -> bytes:
     data = _encode(head)
-    return version + zlib.crc32(data).to_bytes(4) + data
+    return zlib.crc32(data).to_bytes(4) + data
 
 
 def check_format(stored_format: bytes | None) -> int:
@@ -96,12 +97,17 @@ def check_format(stored_format: bytes | None) -> int:
     return number
 
 
-def decode_head(stored_format: bytes | None, data: bytes | None) -> Head:
+def decode_head(stored_format: bytes | None, data: bytes | None, progress: bytes | None) -> Head:
     number = check_format(stored_format)
     if not data or not data[4:] or data[:4] != zlib.crc32(data[4:]).to_bytes(4):
         raise Damaged("its head cannot be read", "Delete the stream")
-    if number == FORMAT:
-        return _decode(data[4:])
-    head = _decode(migrations.head_of_format_1(data[4:]))
-    head.open_alarm_time, head.last_read = head.ledger.last_notable_time, head.last_seen
+    if number < FORMAT:
+        head = _decode(migrations.head_of_format_1(data[4:]))
+        head.open_alarm_time, head.last_read = head.ledger.last_notable_time, head.last_seen
+        return head
+    if progress is None or (progress and not is_sound(progress)):
+        raise Damaged("its newest rows cannot be read", "Delete the stream")
+    head = _decode(data[4:])
+    if progress:
+        apply_progress(head, progress)
     return head

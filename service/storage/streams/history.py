@@ -11,14 +11,14 @@ from redis.exceptions import ResponseError
 
 from service.common.names import check_name, not_found
 from service.storage.connection import Client
-from service.storage.keys import StreamKeys, heads
+from service.storage.keys import StreamKeys, progress, sheets
 from service.storage.scripts import Script
 from service.storage.streams.definition import StreamSettings
 from service.storage.streams.head import Damaged, Head, decode_head
 from service.storage.streams.lua import lua
 from service.storage.streams.rows import Rows, decode_rows
 
-_READ = Script("#!lua flags=no-writes\n" + lua("heads", "history"))
+_READ = Script("#!lua flags=no-writes\n" + lua("head", "history"))
 _NO_END = 2**62
 _MANY_CHUNKS = 16
 
@@ -46,15 +46,16 @@ async def read_rows(redis: Client, name: str, start: int | None, end: int | None
     first = min(max(start or 0, 0), _NO_END - 2) + 1
     bounds = first, min(max(_NO_END if end is None else end, first + 1), _NO_END)
     try:
-        found = await _READ.run(redis, (heads(keys.partition), keys.state, keys.history, keys.tail), (name, *bounds))
+        shared = progress(keys.partition), sheets(keys.partition)
+        found = await _READ.run(redis, (*shared, keys.state, keys.history, keys.tail), (name, *bounds))
     except ResponseError as error:
         if "WRONGTYPE" in str(error):
             raise Damaged("one of its keys has the wrong type", "Delete the stream") from error
         raise
     if not found:
         return None
-    stored_format, head, settings, chunks, tail = found
-    decoded = decode_head(stored_format, head)
+    stored_format, head, since_head, settings, chunks, tail = found
+    decoded = decode_head(stored_format, head, since_head)
     decode = partial(decode_rows, decoded, chunks, tail)
     return Stored(decoded, settings, decode() if len(chunks) < _MANY_CHUNKS else await asyncio.to_thread(decode))
 

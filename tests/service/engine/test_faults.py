@@ -7,7 +7,7 @@ import pytest
 from detectors.online import state
 from service.common.problems import Problem
 from service.engine.batch import Batch
-from service.storage.keys import StreamKeys, heads, outbox, partition_of
+from service.storage.keys import StreamKeys, progress, outbox, partition_of
 from tests.support.redis_server import RedisServer
 from tests.support.series import essence, history, levels, library_alarms, noise, ok, path, send, status, stored_alarms
 from tests.support.server import Server
@@ -69,7 +69,7 @@ def flip(data):
 
 def alter_record(redis, own, alter):
     name = own.state.rpartition(":")[2]
-    redis.hset(heads(own.partition), name, alter(redis.hget(heads(own.partition), name)))
+    redis.hset(progress(own.partition), name, alter(redis.hget(progress(own.partition), name)))
 
 
 MENDABLE = {
@@ -82,7 +82,7 @@ MENDABLE = {
 BEYOND_MENDING = {
     "altered head": lambda r, k: alter_record(r, k, flip),
     "altered version": lambda r, k: alter_record(r, k, lambda record: b"\xff" + record[1:]),
-    "lost head": lambda r, k: r.hdel(heads(k.partition), k.state.rpartition(":")[2]),
+    "lost head": lambda r, k: r.hdel(progress(k.partition), k.state.rpartition(":")[2]),
     "all overwritten": lambda r, k: r.mset(
         dict.fromkeys([k.state, k.tail, k.history, k.alarm_ids, k.replies], b"junk")
     ),
