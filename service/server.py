@@ -17,12 +17,12 @@ import uvicorn
 from fastapi import FastAPI
 from uvicorn.supervisors import Multiprocess
 
-from service.precompile import warm_up
 from service.app import create_app
 from service.common.compiling import telling_of_compilation
 from service.common.logs import configure_logs
 from service.common.protocol import HttpProtocol
 from service.metrics.workers import shared_metrics
+from service.precompile import warm_up
 from service.settings import Settings
 from service.settings.config_file import ConfigError
 from service.storage.embedded import EmbeddedValkey, default_memory_limit

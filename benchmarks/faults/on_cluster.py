@@ -9,7 +9,7 @@ import redis
 
 from benchmarks.faults.deployments import Deployment, Faults
 from service.events.journal import JOURNAL
-from service.storage.keys import progress, partition_of
+from service.storage.keys import partition_of, progress
 from service.webhooks.subscriptions import SUBSCRIPTIONS
 from tests.support.redis_cluster import Node, RedisCluster
 from tests.support.waiting import eventually

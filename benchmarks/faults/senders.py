@@ -14,7 +14,7 @@ from websockets.sync.client import ClientConnection, connect
 
 from benchmarks.faults.streams import Reply, Stream, times
 from tests.support.mosquitto import Mosquitto
-from tests.support.series import path
+from tests.support.series import neighbours, path
 
 _ANSWER_SECONDS = 5
 _PATIENCE = 240
@@ -28,12 +28,13 @@ class Sender:
     """Sends over HTTP, under an idempotency key. Subclasses change the way."""
 
     _lengths = (1, 1, 10, 40, 150)
+    _fickleness = 1.0  # the chance that it picks a replica anew, when the last one has answered
 
     def __init__(self, streams: list[Stream], ports: list[int], seed: int) -> None:
         self.streams = streams
         self.batches = self.retries = 0
         self.longest_wait = 0.0
-        self._ports = ports
+        self._ports, self._port = ports, ports[0]
         self._seed = seed
         self._chance = random.Random(seed)
         self._http = httpx.Client(timeout=_ANSWER_SECONDS, trust_env=False, verify=False)
@@ -57,12 +58,14 @@ class Sender:
         return list(zip(self.streams, batches, strict=True))
 
     def _until_acknowledged(self, key: str, parts: list[Part]) -> list[Reply]:
-        started = time.monotonic()
+        started, has_failed = time.monotonic(), False
         while time.monotonic() < started + _PATIENCE:
-            if replies := self._attempt(self._chance.choice(self._ports), key, parts):
+            if has_failed or self._chance.random() < self._fickleness:
+                self._port = self._chance.choice(self._ports)
+            if replies := self._attempt(self._port, key, parts):
                 self.longest_wait = max(self.longest_wait, time.monotonic() - started)
                 return replies
-            self.retries += 1
+            self.retries, has_failed = self.retries + 1, True
             time.sleep(0.05)
         raise AssertionError(f"{self.streams[0].name} had no acknowledgement in {_PATIENCE} s")
 
@@ -100,7 +103,8 @@ class ManySender(Sender):
 class LineSender(Sender):
     """As a collector: a value or a few for each of many streams, with no key. Each request offers an upgrade."""
 
-    _lengths = (1, 1, 1, 1, 12)
+    _lengths = (*[1] * 11, 30)
+    _fickleness = 0.02
 
     def _attempt(self, port: int, key: str, parts: list[Part]) -> list[Reply] | None:
         lines = [
@@ -177,7 +181,7 @@ def senders_for(ports: list[int], broker: Mosquitto, seed: int, methods: list[st
         (Sender, [Stream("EUR/USD")]),
         (SocketSender, [Stream("socket")]),
         (ManySender, [Stream(f"many-{number}") for number in range(6)]),
-        (LineSender, [Stream(f"fleet.f{number}", timed=True) for number in range(fleet)]),
+        (LineSender, [Stream(name, timed=True) for name in neighbours("fleet.f", fleet, 1 + fleet // 10)]),
         (Sender, [Stream("wide", dimensions=3)]),
         (Sender, [contested]),
         (SocketSender, [contested]),

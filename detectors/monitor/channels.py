@@ -120,7 +120,9 @@ def prepare_one(channel: Any, value: float, time: int, facts: np.ndarray) -> tup
 
 
 @inline
-def finish_one(channel: Any, value: float, watched: float, cycle: float, time: int, mark: int, facts: np.ndarray) -> int:
+def finish_one(
+    channel: Any, value: float, watched: float, cycle: float, time: int, mark: int, facts: np.ndarray
+) -> int:
     if channel.keeps_recent:
         recent.keep(channel.recent, time, value)
     if channel.has_spikes:

@@ -121,7 +121,9 @@ class Roster:
         steps, findings = result
         taken = steps["taken"][rows]
         notable = steps["alarmed"][rows] | (steps["mark"][rows] & ALARMING != 0)
-        for row, place, is_taken, is_notable in zip(*(a.tolist() for a in (rows, places[rows], taken, notable)), strict=True):
+        for row, place, is_taken, is_notable in zip(
+            *(a.tolist() for a in (rows, places[rows], taken, notable)), strict=True
+        ):
             member = self._members[place]
             stepping.catch_up(member.monitor.detector)
             if is_notable:

@@ -52,6 +52,9 @@ class Scrape(NamedTuple):
         times = None if time == UNTIMED else [time]
         return Batch([value if value == value else None], times, self.series[row], repeats_are_late=bool(times))
 
+    def part(self, rows: slice) -> "Scrape":
+        return Scrape(self.names[rows], self.series[rows], self.times[rows], self.values[rows])
+
     def batches(self) -> dict[str, Batch]:
         return {name: self.batch(row) for row, name in enumerate(self.names)}
 

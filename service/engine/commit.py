@@ -39,7 +39,7 @@ class Commit:
         self.listed = stream.listed() if stream.version else None  # None has its entry in the catalog written anew.
         self.counts: tuple[int, int, int, int] | None = None  # accepted, missing, late, alarms
         self.replies: dict[bytes, Reply] = {}  # by idempotency key; the commit is refused if one is known already
-        self.steps: list[tuple[str, int, int]] = []
+        self.steps: list[str | int] = []  # for each: its name, and its numbers of keys and of args
         self.keys: list[str] = []
         self.args: list[Any] = []
         self.size = 0
@@ -51,7 +51,7 @@ class Commit:
     def call(self, step: str, step_keys: tuple[str, ...], args: tuple[Any, ...]) -> None:
         """One of the script's own steps."""
         self.changed = True
-        self.steps.append((step, len(step_keys), len(args)))
+        self.steps += step, len(step_keys), len(args)
         self.keys += step_keys
         self.args += args
 

@@ -1,8 +1,8 @@
 """Writes a stream's observations and snapshots.
 
 The history is also the log: a monitor is restored from its last snapshot and the rows after it. The newest rows ride in
-the head, or in the progress since, so that most commits write nothing else. From there they move to the tail, which is packed into a chunk when
-it has grown.
+the head, or in the progress since, so that most commits write nothing else. From there they move to the tail, which is
+packed into a chunk when it has grown.
 """
 
 import secrets

@@ -36,7 +36,9 @@ class Column(NamedTuple):
     confirm: Callable[[np.ndarray, np.ndarray], None]  # takes the positions of the others, and their results
 
 
-def column_of(turns: list[Turn], seats: Seats, settle: Callable[[list[Turn]], None]) -> tuple[Column | None, list[Turn]]:
+def column_of(
+    turns: list[Turn], seats: Seats, settle: Callable[[list[Turn]], None]
+) -> tuple[Column | None, list[Turn]]:
     """Of the turns that bring one number to a stream with a seat. Also returns the others."""
     plain, others, rows = [], [], []
     for turn in turns:
@@ -66,7 +68,9 @@ def column_of(turns: list[Turn], seats: Seats, settle: Callable[[list[Turn]], No
 class Lane:
     """One column's way. `complete` adds to a commit what follows from any change."""
 
-    def __init__(self, context: Context, store: Store, seats: Seats, column: Column, complete: Callable[[Commit], None]) -> None:
+    def __init__(
+        self, context: Context, store: Store, seats: Seats, column: Column, complete: Callable[[Commit], None]
+    ) -> None:
         self._context, self._store, self._seats = context, store, seats
         self._column, self._complete = column, complete
         self._results = np.zeros(len(column.rows.seats), RESULT)
@@ -116,7 +120,7 @@ class Lane:
         self._column.confirm(stored.nonzero()[0], results)
 
     async def _give_turn(self, row: int, found: Findings | None, now: int) -> None:
-        turn, result = self._column.turn(row), self._results.item(row)
+        turn, result = self._column.turn(row), self._results[row].item()
         if result[0] == DECLINED:
             return self.declined.append(turn)
         try:
@@ -146,6 +150,8 @@ class Lane:
 
 def _answer(turn: Turn, result: tuple[int, ...]) -> IngestResult:
     _, next_index, missing, warmup_remaining = result
-    answer = IngestResult(turn.stream.name, 1, missing, 0, next_index, "warming_up" if warmup_remaining else "watching", [])
+    answer = IngestResult(
+        turn.stream.name, 1, missing, 0, next_index, "warming_up" if warmup_remaining else "watching", []
+    )
     turn.outcomes = (answer,)
     return answer

@@ -23,7 +23,8 @@ async def create(context: Context, commit: Commit, birth: Birth, dimensions: int
     stream.settings = birth.settings
     stream.head = Head(secrets.token_hex(4), commit.now, dimensions, first_guess=birth.first_guess)
     stream.head.reading.guesses, stream.tail = birth.guesses, bytearray()
-    _purge(commit)  # A Redis that evicts keys may have left parts of an earlier stream of this name.
+    if stream.has_remains:
+        _purge(commit)
     if await _begin(context, commit):
         stream.snapshot_id = NO_SNAPSHOT + stream.head.incarnation
     encoded = birth.settings.encode()

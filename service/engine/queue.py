@@ -1,12 +1,13 @@
 """The way in for everything that changes a stream. It refuses what would wait too long."""
 
 import asyncio
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from detectors.monitor.rounds import NOWHERE
 from service.common import times
 from service.common.names import check_name
 from service.common.problems import Problem
@@ -18,12 +19,12 @@ from service.engine.lane import Column
 from service.engine.scheduler import Scheduler
 from service.engine.seats import Rows, Seats
 from service.engine.store import Store
-from service.engine.stream import Stream
 from service.engine.turn import Change, Many, One, Turn
 from service.storage.keys import partition_of
 
 _MOST_SECONDS_QUEUED = 60
-_STREAMS_AT_ONCE = 2500
+_STREAMS_AT_ONCE = 2500  # Each may have to be loaded, beyond what the cache holds.
+_SAMPLES_AT_ONCE = 8192
 _OVERLOAD = "The server has more waiting than it can take. Try again shortly."
 
 
@@ -61,20 +62,20 @@ class Streams:
         The scrape is for further streams. Those of them that have no outcome have stored their sample.
         """
         outcomes: dict[str, Outcome] = dict.fromkeys(batches)  # type: ignore[assignment]
-        outages: dict[str | None, Problem] = {}  # by node: the rest of its streams would each wait as long again
-        allowance = Allowance()
-        for wave, samples in _waves(batches, scrape):
-            if outages:
-                wave, samples = wave | samples.batches(), NO_SCRAPE
-            for name in list(wave) if outages else ():
+        allowance, began, others = Allowance(), times.now(), dict(batches)
+        for first in range(0, len(scrape.names), _SAMPLES_AT_ONCE):
+            part = scrape.part(slice(first, first + _SAMPLES_AT_ONCE))
+            if self._outages(began):
+                others |= part.batches()
+            else:
+                outcomes |= await self._ingest_seated(part, others, allowance)
+        rest = iter(others.items())
+        while wave := dict(islice(rest, _STREAMS_AT_ONCE)):
+            for name in list(wave) if (outages := self._outages(began)) else ():
                 if problem := outages.get(self.store.node(partition_of(name))):
                     outcomes[name] = problem
                     del wave[name]
-            began = times.now()
-            outcomes |= await self._ingest_wave(wave, samples, allowance)
-            for partition, outage in enumerate(self.context.outages):
-                if outage and self.context.listening_since[partition] > began:
-                    outages[self.store.node(partition)] = outage
+            outcomes |= await self._ingest_wave(wave, allowance)
         return outcomes
 
     async def change(self, name: str, change: Change, detects: bool = False) -> Any:
@@ -94,14 +95,22 @@ class Streams:
             or 2 * scheduler.seconds_queued(self._cache.streams.get(name)) >= _MOST_SECONDS_QUEUED
         )
 
-    async def _ingest_wave(self, wave: dict[str, Batch], scrape: Scrape, allowance: Allowance) -> dict[str, Outcome]:
-        scheduler, count = self._scheduler, len(wave) + len(scrape.names)
-        size = len(scrape.names) + sum(batch.size for batch in wave.values()) if scheduler.batches else 0
-        if not count or self._is_full(size):
-            return dict.fromkeys([*wave, *scrape.names], Problem(503, _OVERLOAD))
-        waiter = Many(self._loop.create_future(), count)
+    def _outages(self, since: int) -> dict[str | None, Problem]:
+        """By node. The rest of its streams would each wait as long again."""
+        context = self.context
+        return {
+            self.store.node(partition): outage
+            for partition, outage in enumerate(context.outages)
+            if outage and context.listening_since[partition] > since
+        }
+
+    async def _ingest_wave(self, wave: dict[str, Batch], allowance: Allowance) -> dict[str, Outcome]:
+        scheduler = self._scheduler
+        if not wave or self._is_full(sum(batch.size for batch in wave.values()) if scheduler.batches else 0):
+            return dict.fromkeys(wave, Problem(503, _OVERLOAD))
+        waiter = Many(self._loop.create_future(), len(wave))
         waiters, known, turns = (waiter,), self._cache.streams.get, []
-        for name, batch in (wave | self._start_columns(scrape, waiter, allowance)).items():
+        for name, batch in wave.items():
             try:
                 size = 1 if len(batch.values) == 1 and type(batch.values[0]) is float else self._size_of(batch)
                 stream = known(name) or self._cache.add(check_name(name))
@@ -121,37 +130,50 @@ class Streams:
         outcomes: dict[str, Outcome] = await waiter.future
         return outcomes
 
-    def _start_columns(self, scrape: Scrape, waiter: Many, allowance: Allowance) -> dict[str, Batch]:
-        """For the idle streams that have a seat. Returns the batches of the others."""
-        offer, streams, seats, rows, others = self._seats.offer, [], [], [], {}
-        for row, stream in enumerate(map(self._cache.streams.get, scrape.names)):
+    async def _ingest_seated(
+        self, scrape: Scrape, others: dict[str, Batch], allowance: Allowance
+    ) -> dict[str, Outcome]:
+        """For the idle streams that have a seat, which need no room in the queue. Adds the rest to `others`."""
+        offer, streams, seats = self._seats.offer, list(map(self._cache.streams.get, scrape.names)), []
+        for stream in streams:
             if stream and stream.waiting is None and not stream.shared and (seat := stream.seat or offer(stream)):
                 stream.waiting = ()
-                streams.append(stream)
                 seats.append(seat)
-                rows.append(row)
             else:
-                others[scrape.names[row]] = scrape.batch(row)
-        self._scheduler.let_in(len(rows), len(rows))
-        for group in self._scheduler.by_node(streams):
-            own = (_at(column, group) for column in (streams, seats, rows))
-            self._start_column(scrape, waiter, allowance, *own)
-        return others
+                others[scrape.names[len(seats)]] = scrape.batch(len(seats))
+                seats.append(NOWHERE)
+        numbers = np.fromiter(seats, np.int64, len(seats))
+        if not len(seated := numbers.nonzero()[0]):
+            return {}
+        waiter = Many(self._loop.create_future(), len(seated))
+        for rows in self._scheduler.by_node(seated, streams):
+            self._scheduler.start_column(self._column(scrape, rows, numbers[rows], streams, waiter, allowance))
+        outcomes: dict[str, Outcome] = await waiter.future
+        return outcomes
 
-    def _start_column(
-        self, scrape: Scrape, waiter: Many, allowance: Allowance, streams: list[Stream], seats: list[int], rows: list[int]
-    ) -> None:
+    def _column(
+        self,
+        scrape: Scrape,
+        rows: np.ndarray,
+        seats: np.ndarray,
+        streams: list[Any],
+        waiter: Many,
+        allowance: Allowance,
+    ) -> Column:
+        """Of these rows of the scrape. `streams` has one for each of all its rows."""
+
         def turn(position: int) -> Turn:
-            return Turn(streams[position], (scrape.batch(rows[position]),), (waiter,), 1, allowance, trusting=True)
+            self._scheduler.let_in(1, 1)
+            row = rows.item(position)
+            return Turn(streams[row], (scrape.batch(row),), (waiter,), 1, allowance, trusting=True)
 
         def confirm(positions: np.ndarray, _: np.ndarray) -> None:
-            self._scheduler.release(_at(streams, positions.tolist()))
+            is_all = len(positions) == len(streams)
+            self._scheduler.release(streams if is_all else [streams[row] for row in rows[positions].tolist()])
             waiter.pass_over(len(positions))
 
-        chosen = np.array(rows)
-        stamps = scrape.times[chosen]
-        columns = Rows(np.array(seats), scrape.values[chosen], stamps, stamps != UNTIMED)
-        self._scheduler.start_column(Column(columns, turn, confirm))
+        stamps = scrape.times[rows]
+        return Column(Rows(seats, scrape.values[rows], stamps, stamps != UNTIMED), turn, confirm)
 
     def _size_of(self, batch: Batch) -> int:
         if len(batch.values) > (most := self._settings.max_batch_length):
@@ -163,15 +185,3 @@ class Streams:
         return scheduler.batches >= settings.max_queued_batches or (
             scheduler.batches > 0 and scheduler.values + size > settings.max_queued_values
         )
-
-
-def _waves(batches: Mapping[str, Batch], scrape: Scrape) -> Iterator[tuple[dict[str, Batch], Scrape]]:
-    rest, done = iter(batches.items()), 0
-    while (wave := dict(islice(rest, _STREAMS_AT_ONCE))) or done < len(scrape.names):
-        part = slice(done, done := done + _STREAMS_AT_ONCE - len(wave))
-        yield wave, Scrape(*(column[part] for column in scrape))  # type: ignore[arg-type]
-
-
-def _at(column: list[Any], positions: Sequence[int]) -> list[Any]:
-    """The positions are in order, and distinct."""
-    return column if len(positions) == len(column) else [column[position] for position in positions]

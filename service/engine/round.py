@@ -96,7 +96,7 @@ class Round:
         unborn: list[Turn] = []
         for turn, answer in zip(turns, answers, strict=True):
             try:
-                found = self._store.found(answer)
+                found = self._store.found(turn.stream, answer)
                 if found is True and self._shares:
                     self._start([turn])
                 elif await self._restore(turn, await self._wait_for_turn(turn) if found is True else found or None):
@@ -110,7 +110,7 @@ class Round:
         while (waited := time.monotonic() - self._began) < _PATIENCE:
             await asyncio.sleep(min(_TURN_POLL + waited / 8, 0.1))
             (answer,) = await asyncio.gather(self._store.fetch(turn), return_exceptions=True)
-            if (found := self._store.found(answer)) is not True:
+            if (found := self._store.found(turn.stream, answer)) is not True:
                 self._began = time.monotonic()
                 return found or None
         raise Problem(503, _BUSY)

@@ -7,8 +7,9 @@ behind a stream's turn go into its next one together.
 import asyncio
 import logging
 from collections import defaultdict, deque
-from collections.abc import Iterable, Sequence
 from typing import Any
+
+import numpy as np
 
 from detectors.errors import InputError
 from service.common.outages import UNAVAILABLE
@@ -62,26 +63,26 @@ class Scheduler:
 
     def start(self, turns: list[Turn]) -> None:
         """Of streams that wait for nothing else."""
-        if not self._clustered:
-            return self._run(turns, None) if turns else None
-        for group in self.by_node([turn.stream for turn in turns]):
-            self._run([turns[position] for position in group], None)
+        if self._clustered and len(turns) > 1:
+            for group in self.by_node(np.arange(len(turns)), [turn.stream for turn in turns]):
+                self._run([turns[position] for position in group], None)
+        elif turns:
+            self._run(turns, None)
 
     def start_column(self, column: Column) -> None:
         self._run([], column)
 
-    def by_node(self, streams: list[Stream]) -> Iterable[Sequence[int]]:
-        """Their positions. On a Cluster each node gets its own round, so that one in trouble holds up no other."""
-        if not self._clustered or len(streams) < 2:
-            return [range(len(streams))] if streams else []
+    def by_node(self, positions: np.ndarray, streams: list[Any]) -> list[np.ndarray]:
+        """Of these among the streams. On a Cluster each node gets a round, so one in trouble holds up no other."""
+        if not self._clustered:
+            return [positions]
         nodes, groups = [self._store.node(partition) for partition in range(PARTITIONS)], defaultdict(list)
-        for position, stream in enumerate(streams):
-            groups[nodes[stream.partition]].append(position)
-        return groups.values()
+        for position in positions.tolist():
+            groups[nodes[streams[position].partition]].append(position)
+        return list(map(np.array, groups.values()))
 
     def release(self, streams: list[Stream]) -> None:
         """Of those that have each had a row of a column committed."""
-        self.let_in(-len(streams), -len(streams))
         for stream in streams:
             if stream.waiting:
                 self._make_due(stream)

@@ -74,7 +74,7 @@ def _append(seat: Any, raw: np.ndarray, step: Any, value: float, time: int) -> N
     row.time, row.statistic, row.values = time, step.statistic, value
     row.threshold = min(step.threshold, _LARGEST_THRESHOLD)
     seat.rows_checksum = crc32(raw, end - ROW_BYTES, end, seat.rows_checksum)
-    seat.lineage = crc32(raw, end - _VALUE_BYTES, end, np.int64(seat.lineage))
+    seat.lineage = crc32(raw, end - _VALUE_BYTES, end, np.int64(seat.lineage))  # type: ignore[arg-type]
     seat.count += 1
     seat.next_index += 1
     seat.first_index = max(seat.first_index, seat.next_index - seat.kept)

@@ -9,7 +9,16 @@ from typing import Any
 import numpy as np
 
 from detectors.jit import inline, kernel
-from service.engine.seat_kernels import LINE_AT, MOST_ROWS, NAME_AT, ROW_BYTES, ROWS_AT, VERSION_AT, VERSION_BYTES, crc32
+from service.engine.seat_kernels import (
+    LINE_AT,
+    MOST_ROWS,
+    NAME_AT,
+    ROW_BYTES,
+    ROWS_AT,
+    VERSION_AT,
+    VERSION_BYTES,
+    crc32,
+)
 from service.storage.streams.progress import CHECKSUM_BYTES
 
 _FEWEST_ON_A_SHEET, _MOST_IN_A_PART = 4, 255  # A place is one byte.
@@ -104,7 +113,9 @@ def lay_out(
     """
     size = 0
     for number in seats:
-        size += 3 * (_LENGTH_BYTES + VERSION_BYTES) + table[number].name_bytes + ROWS_AT + table[number].count * ROW_BYTES
+        size += (
+            3 * (_LENGTH_BYTES + VERSION_BYTES) + table[number].name_bytes + ROWS_AT + table[number].count * ROW_BYTES
+        )
     out, at, first, count = np.empty(size, np.uint8), 0, 0, 0
     while first < len(order):
         part, partition, end = parts[count], table[seats[order[first]]].partition, first + 1

@@ -104,13 +104,14 @@ class Store:
         return self._read.submit(own.partition, plan, script_keys, (stream.encoded_name, *reply_keys), _FETCH_BYTES)
 
     @staticmethod
-    def found(answer: list[Any] | BaseException) -> Found | bool:
+    def found(stream: Stream, answer: list[Any] | BaseException) -> Found | bool:
         """False if the stream does not exist; True if it is another writer's turn."""
         if isinstance(answer, PartFailed):
             raise _failure(answer, "read")
         if isinstance(answer, BaseException):
             raise answer
         outcome, *fields = answer
+        stream.has_remains = outcome == b"remains"
         if outcome == b"newer":
             check_format(fields[0])
         return Found(*fields) if outcome == b"found" else outcome == b"wait"

@@ -24,6 +24,7 @@ class Stream:
         "damage_noted",
         "detection",
         "encoded_name",
+        "has_remains",
         "head",
         "keys",
         "lineage",
@@ -58,6 +59,7 @@ class Stream:
         # While positive, another process has written lately, so the copy is brought up to date before each use.
         self.shared = 0
         self.damage_noted = self.old_format = False
+        self.has_remains = False  # A Redis that evicts keys may have left parts of an earlier stream of this name.
         self.forget()
 
     def forget(self) -> None:

@@ -74,7 +74,7 @@ def parse_lines(body: bytes, samples: Samples, precision: str = "ns") -> None:
     plain = PlainLines(text, [(size, NANOSECONDS[unit]) for size, unit in units], samples.latest)
     while True:
         while cut := plain.cut(position):
-            samples.extend(list(map(_known.__getitem__, cut.keys)), cut.times, map(float, cut.numbers))
+            samples.extend(list(map(_known.__getitem__, cut.keys)), cut.times, cut.values)
             position = cut.end
         if not (blanks := _BLANKS.match(text, position)) or (start := blanks.end()) == len(text):
             return
@@ -134,7 +134,9 @@ def _add(line: re.Match[str], precision: str, samples: Samples) -> str | None:
             return f"{text[:30]!r} is not a finite number, a boolean or a quoted string"
     samples.count(len(pairs) - len(values))
     for key, sample in values.items():
-        samples.add(_known[f"{spelled} {key}"] if len(spelled) <= _LONGEST_KNOWN else _series(spelled, key), time, sample)
+        samples.add(
+            _known[f"{spelled} {key}"] if len(spelled) <= _LONGEST_KNOWN else _series(spelled, key), time, sample
+        )
     return None
 
 

@@ -1,7 +1,8 @@
 """What the collectors' protocols have in common: samples of labelled series, which become batches for streams."""
 
+import math
+from array import array
 from collections import Counter
-from collections.abc import Iterable
 from functools import cached_property
 from itertools import compress
 from typing import Generic, TypeVar
@@ -51,30 +52,46 @@ class Samples:
         self._now = now
         self._most = most
         self._count = 0
+        self._next_check = MOST_STREAMS
         self._series: list[Series] = []
-        self._times: list[int] = []
-        self._values: list[float | str | None] = []
-        self._has_text = False
+        self._times, self._values = array("q"), array("d")
+        self._texts: dict[int, str] = {}  # by position, in place of a value
 
     def add(self, series: Series, time: int | None, value: float | str | None) -> None:
         """A number is finite, and None is a missing one. Text is kept only by a stream that takes labels."""
         self.count(1)
+        if isinstance(value, str):
+            self._texts[len(self._series)], value = value, None
         self._series.append(series)
         self._times.append(UNTIMED if time is None else time)
-        self._values.append(value)
-        self._has_text |= type(value) is str
+        self._values.append(math.nan if value is None else value)
 
-    def extend(self, series: list[Series], times: list[int], numbers: Iterable[float]) -> None:
+    def extend(self, series: list[Series], times: np.ndarray, values: np.ndarray) -> None:
         self.count(len(series))
         self._series += series
-        self._times += times
-        self._values += numbers
+        self._times.frombytes(times.tobytes())
+        self._values.frombytes(values.tobytes())
 
     def count(self, number: int) -> None:
         """Bounds the work of a request, so whatever is skipped or refused counts too."""
         self._count += number
         if self._count > self._most:
             raise _too_large(f"{self._most:,} samples (DRIFTWIRE_MAX_BATCH_LENGTH)")
+        if len(self._series) > self._next_check:
+            self._next_check *= 2
+            self._names()
+
+    def _names(self) -> tuple[list[str], int]:
+        """Of each sample, and how many differ. Raises if the series are too many."""
+        names = [each.name for each in self._series]
+        if (count := len(set(names))) > MOST_STREAMS:
+            raise _too_large(f"{MOST_STREAMS:,} series")
+        # A name that was not cut holds all of its labels.
+        if max(map(len, names), default=0) == MAX_NAME_LENGTH:
+            label_bytes = {each.name: len(each.spelled_labels) for each in self._series}
+            if sum(label_bytes.values()) > _MOST_LABEL_BYTES:
+                raise _too_large(f"{_MOST_LABEL_BYTES // 2**20} MiB of labels, counted once for each series")
+        return names, count
 
     def refuse(self, cause: str) -> None:
         self.fault_count += 1
@@ -94,28 +111,21 @@ class Samples:
     @cached_property
     def sorted_out(self) -> tuple[dict[str, Batch], Scrape]:
         """Once all are added: the series that have one number are the scrape, and the others batches."""
-        series, times, values = self._series, self._times, self._values
-        names = [each.name for each in series]
-        if (count := len(set(names))) > MOST_STREAMS:
-            raise _too_large(f"{MOST_STREAMS:,} series")
-        # A name that was not cut holds all of its labels.
-        is_cut = max(map(len, names), default=0) == MAX_NAME_LENGTH
-        if is_cut and sum({each.name: len(each.spelled_labels) for each in series}.values()) > _MOST_LABEL_BYTES:
-            raise _too_large(f"{_MOST_LABEL_BYTES // 2**20} MiB of labels, counted once for each series")
+        series, times, values = self._series, np.array(self._times, np.int64), np.array(self._values)
+        names, count = self._names()
         batches: dict[str, Batch] = {}
-        if count < len(names) or self._has_text:
-            counts, plain = Counter(names), []
-            for name, own, time, value in zip(names, series, times, values, strict=True):
-                plain.append(counts[name] == 1 and type(value) is not str)
-                if not plain[-1]:
-                    batch = batches.get(name) or batches.setdefault(name, Batch([], [], own, True))
-                    batch.times.append(None if time == UNTIMED else time)
-                    batch.values.append(value)
-            for batch in batches.values():
-                self._tidy(batch)
-            names, series = list(compress(names, plain)), list(compress(series, plain))
-            times, values = list(compress(times, plain)), list(compress(values, plain))
-        return batches, Scrape(names, series, np.array(times, np.int64), np.array(values, np.float64))
+        if count == len(names) and not self._texts:
+            return batches, Scrape(names, series, times, values)
+        counts, plain = Counter(names), []
+        for position, (name, time, value) in enumerate(zip(names, self._times, self._values, strict=True)):
+            plain.append(counts[name] == 1 and position not in self._texts)
+            if not plain[-1]:
+                batch = batches.get(name) or batches.setdefault(name, Batch([], [], series[position], True))
+                batch.times.append(None if time == UNTIMED else time)
+                batch.values.append(value if value == value else self._texts.get(position))
+        for batch in batches.values():
+            self._tidy(batch)
+        return batches, Scrape(list(compress(names, plain)), list(compress(series, plain)), times[plain], values[plain])
 
     def batches(self) -> dict[str, Batch]:
         batches, scrape = self.sorted_out

@@ -43,7 +43,7 @@ def progress(partition: int) -> str:
 
 
 def sheets(partition: int) -> str:
-    """A hash on which streams that are scraped together continue their progress. streams/lua/head.lua has its layout."""
+    """A hash on which streams that are scraped together continue their progress. head.lua has its layout."""
     return in_partition(partition, "sheets")
 
 

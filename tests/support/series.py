@@ -1,10 +1,12 @@
 """Seeded series, and short ways to send them."""
 
+import itertools
 from urllib.parse import quote
 
 import numpy as np
 
 import detectors
+from service.storage.keys import partition_of
 
 
 def noise(length, seed=0, dimensions=None):
@@ -14,6 +16,12 @@ def noise(length, seed=0, dimensions=None):
 def levels(*means, length=300, seed=0):
     """Unit noise around each mean in turn, as a list."""
     return (noise(length * len(means), seed) + np.repeat(means, length)).tolist()
+
+
+def neighbours(prefix, count, partitions=1):
+    """Names in so few partitions, as a far larger fleet would have in each."""
+    names = (f"{prefix}{number}" for number in itertools.count())
+    return list(itertools.islice((name for name in names if partition_of(name) < partitions), count))
 
 
 def path(name, action=""):

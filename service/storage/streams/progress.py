@@ -39,7 +39,12 @@ def pack_progress(head: "Head") -> bytes:
     """Of a stream of single numbers, with the checksum left at 0."""
     reading = head.reading
     times = head.last_time, head.last_seen, head.last_read or 0, head.step
-    numbers = math.nan if head.last_value is None else head.last_value, head.usual_gap, reading.statistic, reading.threshold
+    numbers = (
+        math.nan if head.last_value is None else head.last_value,
+        head.usual_gap,
+        reading.statistic,
+        reading.threshold,
+    )
     tail = head.lineage, head.tail_bytes, head.tail_checksum
     indices = head.first_index, head.next_index
     return _PACKING.pack(0, *indices, *times, reading.warmup_remaining, *numbers, *tail) + head.newest

@@ -88,6 +88,7 @@ def test_nor_do_those_of_types_limits_spikes_and_time_zones(type, cuts):
     [
         ({"detector": {"arl": 500}}, True),
         ({"detector": {"false_alarm_every": "30d"}}, True),
+        ({"detector": {"period": 24}}, True),
         ({"type": "gauge", "spikes": True, "timezone": "Asia/Tokyo", "direction": "up"}, True),
         ({"type": "counter"}, False),
         ({"detector": {"warmup": 50}}, False),

@@ -3,7 +3,7 @@ import numpy as np
 from detectors.monitor.findings import Findings
 from detectors.monitor.monitor import Monitor
 from detectors.monitor.policy import Ledger
-from detectors.monitor.rounds import observe_round
+from detectors.monitor.rounds import NOWHERE, Member, Roster
 from detectors.monitor.settings import MonitorSettings
 
 LENGTH = 600
@@ -17,6 +17,8 @@ def streams():
     total = np.cumsum(rng.poisson(20 + 40 * step)).astype(float)
     return [
         ({}, level),
+        ({"detector": {"arl": 300}}, level + 4 * np.sin(np.arange(LENGTH) * np.pi / 12)),
+        ({"detector": {"method": "cusum"}}, np.where(np.arange(LENGTH) % 41, level, np.nan)),
         ({}, total),
         ({"type": "counter", "detector": {"false_alarm_every": "30d"}}, total),
         ({"type": "angle", "timezone": "Europe/Berlin"}, (level + 335) % 360),
@@ -26,32 +28,46 @@ def streams():
     ]
 
 
+def follow(members, values, times):
+    """Each row as a round. Returns, for each member, the statistic, threshold and findings of its rows."""
+    roster, results, taken = Roster(), [[] for _ in members], np.zeros(len(members), int)
+    places = np.full(len(members), NOWHERE)
+    for row, time in zip(values, times, strict=True):
+        places[:] = [place or roster.enter(member) for place, member in zip(places, members, strict=True)]
+        steps, findings = roster.observe(places, row, np.full(len(row), time))
+        taken += steps["taken"]
+        for i, (monitor, name, ledger) in enumerate(members):
+            if steps["taken"][i]:
+                results[i].append((steps["statistic"][i], steps["threshold"][i], findings.get(i)))
+                continue
+            if places[i]:
+                roster.leave(places[i])
+                places[i] = NOWHERE
+            found = monitor.observe(name, row[i : i + 1], np.array([time]), ledger)
+            results[i].append((found.statistics[0], found.thresholds[0], found))
+    for place in places[places != NOWHERE]:
+        roster.leave(place)
+    return results, taken
+
+
 def test_a_round_gives_what_each_monitor_would_alone():
     given, columns = zip(*streams(), strict=True)
     settings, values = [MonitorSettings(**each) for each in given], np.column_stack(columns)
     # Some samples are absent, and summer time begins.
     times = (1_711_800_000 + 300 * np.cumsum(1 + (np.arange(LENGTH) % 50 == 49))) * 1_000_000
     together, alone = ([Monitor.create(each, 1, 5, guess_type=True) for each in settings] for _ in range(2))
-    ledgers, names = [Ledger() for _ in settings], [f"s{i}" for i in range(len(settings))]
-    rounds = [observe_round(together, names, values[t], np.full(len(names), times[t]), ledgers) for t in range(LENGTH)]
+    members = [Member(monitor, f"s{i}", Ledger()) for i, monitor in enumerate(together)]
+    results, taken = follow(members, values, times)
 
     for i, monitor in enumerate(alone):
         ledger = Ledger()
-        expected = monitor.observe(names[i], values[:, i], times, ledger)
-        found = Findings.joined([each.findings[i] for each in rounds if i in each.findings])
+        expected = monitor.observe(f"s{i}", values[:, i], times, ledger)
+        statistics, thresholds, findings = zip(*results[i], strict=True)
+        found = Findings.joined([each for each in findings if each])
         assert expected.notices
-        assert (found.notices, found.turns, ledgers[i]) == (expected.notices, expected.turns, ledger)
-        assert [each.statistics[i] for each in rounds] == expected.statistics.tolist()
-        assert [each.thresholds[i] for each in rounds] == expected.thresholds.tolist()
-        assert [each.missing[i] for each in rounds] == settings[i].missing(values[:, i]).tolist()
-        assert rounds[-1].warmup_remaining[i] == monitor.reading.warmup_remaining
+        assert (found.notices, found.turns, members[i].ledger) == (expected.notices, expected.turns, ledger)
+        assert (list(statistics), list(thresholds)) == (expected.statistics.tolist(), expected.thresholds.tolist())
+        assert together[i].reading == monitor.reading
         assert together[i].channels.dump() == monitor.channels.dump()
-    assert rounds[63].readings[1].type == "counter"
-
-
-def test_a_refused_row_costs_no_other():
-    monitors = [Monitor.create(MonitorSettings(type=type), 1) for type in ("price", "gauge")]
-    result = observe_round(monitors, ["a", "b"], np.array([-1.0, -1.0]), np.zeros(2, np.int64), [Ledger(), Ledger()])
-    assert list(result.refused) == [0]
-    assert "not positive" in str(result.refused[0])
-    assert [monitor.next_index for monitor in monitors] == [0, 1]
+        assert together[i].detector.dump() == monitor.detector.dump()
+    assert min(taken[:2]) > LENGTH / 3  # Not while an incident is open.

@@ -8,21 +8,6 @@ from benchmarks.detection.processes import traffic
 from detectors.online import stepping
 
 
-def test_detectors_stepped_together_do_what_each_would_alone():
-    rng, options = np.random.default_rng(0), [{}, {"arl": 300}, {"method": "cusum"}, {"preprocess": "standardize"}]
-    columns = rng.normal(size=(700, 4)) + 4 * np.sin(np.arange(700) * np.pi / 12)[:, None] * [1, 0, 0, 0]
-    columns[400:] += 9
-    columns[::41] = np.nan
-    together = [detectors.create(given) for given in options]
-    rounds = [stepping.step_together(together, row) for row in columns]
-    for i, given in enumerate(options):
-        alone = stepping.follow(own := detectors.create(given), columns[:, i])
-        assert {at: found.alarms[i] for at, found in enumerate(rounds) if i in found.alarms} == alone.alarms != {}
-        for name in ("statistics", "thresholds", "cycle"):
-            assert np.array_equal([getattr(found, name)[i] for found in rounds], getattr(alone, name))
-        assert together[i].dump() == own.dump()
-
-
 @pytest.mark.parametrize("absent", [36, 5 * 288 + 7, 10**9, -12])
 def test_the_cycle_keeps_its_phase_over_skipped_ticks(absent):
     rng = np.random.default_rng(0)

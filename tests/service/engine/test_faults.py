@@ -7,7 +7,7 @@ import pytest
 from detectors.online import state
 from service.common.problems import Problem
 from service.engine.batch import Batch
-from service.storage.keys import StreamKeys, progress, outbox, partition_of
+from service.storage.keys import StreamKeys, outbox, partition_of, progress
 from tests.support.redis_server import RedisServer
 from tests.support.series import essence, history, levels, library_alarms, noise, ok, path, send, status, stored_alarms
 from tests.support.server import Server
@@ -80,9 +80,11 @@ MENDABLE = {
     "lost history": lambda r, k: r.delete(k.history),
 }
 BEYOND_MENDING = {
-    "altered head": lambda r, k: alter_record(r, k, flip),
+    "altered head": lambda r, k: r.hset(k.state, "head", flip(r.hget(k.state, "head"))),
+    "altered progress": lambda r, k: alter_record(r, k, lambda record: record + bytes(200)),
     "altered version": lambda r, k: alter_record(r, k, lambda record: b"\xff" + record[1:]),
-    "lost head": lambda r, k: r.hdel(progress(k.partition), k.state.rpartition(":")[2]),
+    "lost head": lambda r, k: r.hdel(k.state, "head"),
+    "lost progress": lambda r, k: r.hdel(progress(k.partition), k.state.rpartition(":")[2]),
     "all overwritten": lambda r, k: r.mset(
         dict.fromkeys([k.state, k.tail, k.history, k.alarm_ids, k.replies], b"junk")
     ),

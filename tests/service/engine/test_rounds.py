@@ -129,3 +129,18 @@ def test_a_histogram_raises_one_alarm_and_not_one_for_each_bucket(api):
         "wait_count"
     ]
     assert history(api, 'wait_bucket{le="1"}')["values"] == totals
+
+
+def test_a_small_step_of_a_scraped_series_is_routine_unless_a_rule_says_otherwise(api):
+    ok(api.put("/v1/rules/keen", json={"streams": "step_keen*", "routine_below": 0}))
+    scraped = {"job": "node", "instance": "a"}
+    steps = {"small": (scraped, 110), "large": (scraped, 150), "keen": (scraped, 110), "pushed": ({}, 110)}
+    for name, (labels, level) in steps.items():
+        ok(write(api, series({"__name__": f"step_{name}", **labels}, *levels(100, level, length=150))), 204)
+    alarms = ok(api.get("/v1/alarms", params={"prefix": "step_"}))["items"]
+    assert {alarm["stream"].partition("{")[0]: alarm["routine"] for alarm in alarms} == {
+        "step_small": True,
+        "step_large": False,
+        "step_keen": False,
+        "step_pushed": False,
+    }

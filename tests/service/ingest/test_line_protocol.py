@@ -1,3 +1,5 @@
+from unittest import mock
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -19,10 +21,7 @@ def parse(text, precision="ns", most=10**6):
 
 
 def values(text):
-    """The numbers. A series that has been seen before takes a quicker way, so the text is read twice."""
-    first, again = parse(text), parse(text)
-    assert repr((first.batches(), first.faults)) == repr((again.batches(), again.faults))
-    return {name: batch.values for name, batch in first.batches().items() if type(batch.values[0]) is float}
+    return {name: batch.values for name, batch in parse(text).batches().items() if type(batch.values[0]) is float}
 
 
 @pytest.mark.parametrize(
@@ -82,9 +81,9 @@ def test_a_bad_line_costs_only_itself(line, said):
 
 def test_a_small_body_cannot_stand_for_a_flood_of_streams_or_labels():
     with pytest.raises(Problem, match="more than 50,000 series"):
-        parse("\n".join(f"m{line} " + ",".join(f"f{n}=1" for n in range(1000)) for line in range(51)))
+        parse("\n".join(f"m{line} " + ",".join(f"f{n}=1" for n in range(1000)) for line in range(60)))
     with pytest.raises(Problem, match="MiB of labels"):
-        parse("m" + "".join(f",t{n}={'x' * 1000}" for n in range(64)) + " " + ",".join(f"f{n}=1" for n in range(2000)))
+        values("m" + "".join(f",t{n}={'x' * 1000}" for n in range(64)) + " " + ",".join(f"f{n}=1" for n in range(2000)))
 
 
 def test_long_names_are_cut_and_stay_apart():
@@ -122,3 +121,27 @@ def test_what_the_real_client_writes_is_read_and_no_two_series_meet(points, rema
     batches = parse("\n".join(line.to_line_protocol() for line in lines)).batches().values()
     numbers = [(batch.series.labels, batch.values) for batch in batches if not batch.series.metric.endswith(".zz")]
     assert numbers == [(p[1], [i / 4]) for i, p in enumerate(points)]
+
+
+_WORDS = st.text('ab\\ ,="#.\t\u2003é', min_size=1, max_size=3) | st.sampled_from(["m", "v", "w", r"a\ b"])
+_NUMBERS = st.from_regex(r"[-+]?[0-9]{0,21}(\.[0-9]{0,18})?(e[-+]?[0-9]{1,3})?[iu]?", fullmatch=True)
+_NUMBERS |= st.floats().map(repr) | st.decimals(-1000, 1000, places=2).map(str) | st.integers().map("{}i".format)
+_LINES = st.builds(
+    lambda name, tags, fields, time, end: f"{name}{''.join(tags)} {','.join(fields)}{time}{end}",
+    _WORDS,
+    st.lists(st.builds(",{}={}".format, _WORDS, _WORDS), max_size=1),
+    st.lists(st.builds("{}={}".format, _WORDS, _NUMBERS), min_size=1, max_size=2),
+    st.just("") | st.integers(0, 19).flatmap(lambda digits: st.integers(-1, 10**digits)).map(" {}".format),
+    st.sampled_from(["\n", "\n", "\r\n", " \n", ""]),
+)
+
+
+@QUICK
+@given(st.lists(_LINES, max_size=6).map("".join), st.sampled_from(["ns", "s", "h", "auto"]))
+def test_the_quick_way_for_plain_lines_reads_what_the_general_one_does(text, precision):
+    quick = parse(text, precision)
+    with mock.patch("service.ingest.plain_lines.PlainLines.cut", return_value=None):
+        general = parse(text, precision)
+    assert repr((sorted(quick.batches().items()), quick.faults)) == repr(
+        (sorted(general.batches().items()), general.faults)
+    )

@@ -11,7 +11,7 @@ def test_a_cached_detector_forgets_what_redis_has_lost(serve, redis_server, othe
     values = levels(0, 0, 6)
     for api, start in ((one, 0), (other, 100), (one, 200)):
         send(api, "a", values[start : start + 100])
-    earlier = {key: redis.dump(key) for key in [*redis.scan_iter("*:a"), *redis.scan_iter("*:heads")]}
+    earlier = {key: redis.dump(key) for key in [*redis.scan_iter("*:a"), *redis.scan_iter("*:progress")]}
     send(one, "a", levels(1, length=20, seed=1))
     with redis.pipeline() as at_once:
         at_once.delete(*redis.scan_iter("*:a"), *earlier)

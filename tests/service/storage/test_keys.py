@@ -8,7 +8,7 @@ from service.storage import keys
 def test_all_that_a_commit_touches_lies_in_one_slot(name):
     own = keys.StreamKeys(name)
     lists = keys.catalog, keys.catalog_changes, keys.timers, keys.alarms, keys.alarm_ids
-    shared = [key(own.partition) for key in (keys.progress, keys.turns, keys.outbox, *lists)]
+    shared = [key(own.partition) for key in (keys.progress, keys.sheets, keys.turns, keys.outbox, *lists)]
     touched = [own.state, own.tail, own.history, own.alarm_ids, own.replies, own.reply_order, *shared]
     assert len(set(touched)) == len(touched)
     assert len({key_slot(key.encode()) for key in touched}) == 1

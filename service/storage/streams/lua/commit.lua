@@ -14,16 +14,20 @@ local function run(plan, keys, args)
     if found ~= expected or (queue and first_in(queue) ~= writer) then return {'refused', 'conflict'} end
   end
   emptied = {}
-  local fault = records_fault(progress, sheets) or walk(check_step, planned, keys, 4, args, 1)
+  local fault = records_fault(progress, sheets) or walk(needs, check, planned, keys, 4, args, 1)
   if fault then return {'refused', fault} end
 
   if queue then pass_turn(turns, name, queue) end
-  walk(run_step, planned, keys, 4, args, 1)
+  walk(steps, redis.call, planned, keys, 4, args, 1)
   if on_sheet(record) then
     if expected == '*' then close_sheet(sheets, string.sub(record, 1, VERSION_LENGTH)) end
     leave_sheet(sheets, string.sub(record, 1, VERSION_LENGTH), 1)
   end
-  if version == '' then redis.call('HDEL', progress, name) else redis.call('HSET', progress, name, version .. NO_PLACE) end
+  if version == '' then
+    redis.call('HDEL', progress, name)
+  else
+    redis.call('HSET', progress, name, version .. NO_PLACE)
+  end
   -- This only wakes the relay, which also looks by itself, so a Redis user without channels loses nothing.
   if channel and not announced[message] then announced[message] = redis.pcall('PUBLISH', channel, message) end
   return {'done'}

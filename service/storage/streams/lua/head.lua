@@ -15,7 +15,8 @@ end
 
 local function line_names(sheets, version)
   local header, names = redis.call('HGET', sheets, version), {}
-  for line = 1, header and tonumber(string.sub(header, VERSION_LENGTH + 1)) or 0 do names[line] = version .. ':' .. line end
+  local count = header and tonumber(string.sub(header, VERSION_LENGTH + 1)) or 0
+  for line = 1, count do names[line] = version .. ':' .. line end
   return names, header
 end
 
@@ -23,7 +24,8 @@ local may_write = false
 
 -- Why a record could not be written, if it could not. A script that fails keeps what it has written.
 local function records_fault(records, sheets)
-  for _, command in ipairs(may_write and {} or {{'HSET', records, '', ''}, {'HDEL', records, ''}, {'HINCRBY', sheets, '', 1}}) do
+  local unchecked = may_write and {} or {{'HSET', records, '', ''}, {'HDEL', records, ''}, {'HINCRBY', sheets, '', 1}}
+  for _, command in ipairs(unchecked) do
     if not redis.acl_check_cmd(unpack(command)) then return 'denied ' .. command[1] end
   end
   may_write = true
@@ -59,7 +61,8 @@ local function whole_progress(sheets, record)
     local count, position = #line / (1 + length), string.find(line, place, 1, true)
     if not position or position > count then break end
     local last = count + position * length
-    parts[1], parts[#parts + 1] = string.sub(line, last - length + 1, last - ROW_LENGTH), string.sub(line, last - ROW_LENGTH + 1, last)
+    parts[1] = string.sub(line, last - length + 1, last - ROW_LENGTH)
+    parts[#parts + 1] = string.sub(line, last - ROW_LENGTH + 1, last)
   end
   return table.concat(parts)
 end

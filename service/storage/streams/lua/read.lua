@@ -1,5 +1,6 @@
 -- Reads what a writer needs to bring its copy of a stream up to date.
--- keys: progress, sheets, turns, state, history, tail, replies.  args: the stream's name, then idempotency keys to look up.
+-- keys: progress, sheets, turns, state, history, tail, replies.
+-- args: the stream's name, then idempotency keys to look up.
 
 -- True if the writer may go ahead.
 local function take_turn(plan, turns, name, queue)
@@ -33,7 +34,7 @@ local function run(plan, keys, args)
     redis.call('HMGET', state, 'format', 'settings', 'snapshot_id', 'snapshot_index', 'damage'))
   if not (version or head or settings) then
     if queue then redis.call('HDEL', turns, name) end
-    return {'absent'}
+    return {redis.call('EXISTS', unpack(keys, 5)) == 0 and 'absent' or 'remains'}
   end
   if (tonumber(format) or 0) > plan.format then return {'newer', format} end
   if not take_turn(plan, turns, name, queue) then return {'wait'} end

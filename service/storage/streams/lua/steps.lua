@@ -13,7 +13,7 @@ function steps.remember(keys, args)
   redis.call('EXPIRE', keys[2], args[2])
 end
 
-function needs.remember(check, keys, args)
+function needs.remember(keys, args, check)
   local fault = check('HSET', keys[1], '', '') or check('HDEL', keys[1], '') or check('RPUSH', keys[2], '')
     or check('LPOP', keys[2]) or check('EXPIRE', keys[1], 1)
   if fault then return fault end
@@ -34,7 +34,7 @@ function steps.trim_alarms(keys, args)
   end
 end
 
-function needs.trim_alarms(check, keys)
+function needs.trim_alarms(keys, _, check)
   return check('ZREM', keys[2], '') or check('HDEL', keys[3], '')
 end
 
@@ -43,7 +43,7 @@ function steps.add_chunk(keys, args)
   redis.call('XADD', keys[1], unpack(args))
 end
 
-function needs.add_chunk(check, keys, args, emptied)
+function needs.add_chunk(keys, args, check, emptied)
   return check('XADD', keys[1], '*', '', '')
     or not emptied[keys[1]] and redis.call('XRANGE', keys[1], args[1], '+', 'COUNT', 1)[1] and 'its history runs ahead'
 end
@@ -52,7 +52,7 @@ function steps.unlink(keys)
   redis.call('UNLINK', unpack(keys))
 end
 
-function needs.unlink(check, keys, _, emptied)
+function needs.unlink(keys, _, check, emptied)
   for _, key in ipairs(keys) do emptied[key] = true end
   return check('UNLINK', keys[1])
 end
@@ -75,22 +75,18 @@ local function check(command, key, ...)
   types[key] = wanted
 end
 
--- Each step is {name, number of keys, number of args}; theirs follow the positions `key_at` and `arg_at`.
-local function walk(visit, planned, keys, key_at, args, arg_at)
-  for _, step in ipairs(planned) do
-    local last_key, last_arg = key_at + step[2], arg_at + step[3]
-    local fault = visit(step[1], {unpack(keys, key_at + 1, last_key)}, {unpack(args, arg_at + 1, last_arg)})
-    if fault then return fault end
+-- Each step is three entries: its name, and its numbers of keys and of args. Theirs follow `key_at` and `arg_at`.
+-- `own` has what to do for each of the script's own steps, and `command` is for the others.
+local function walk(own, command, planned, keys, key_at, args, arg_at)
+  for i = 1, #planned, 3 do
+    local name, last_key, last_arg, fault = planned[i], key_at + planned[i + 1], arg_at + planned[i + 2], nil
+    if own[name] then
+      fault = own[name]({unpack(keys, key_at + 1, last_key)}, {unpack(args, arg_at + 1, last_arg)}, check, emptied)
+    else
+      fault = command(name, keys[last_key], unpack(args, arg_at + 1, last_arg))
+    end
+    if fault and own == needs then return fault end
     key_at, arg_at = last_key, last_arg
   end
-end
-
-local function check_step(name, keys, args)
-  if needs[name] then return needs[name](check, keys, args, emptied) end
-  return check(name, keys[1], unpack(args))
-end
-
-local function run_step(name, keys, args)
-  if steps[name] then steps[name](keys, args) else redis.call(name, keys[1], unpack(args)) end
 end
 
