@@ -73,3 +73,9 @@ def vectorized(function: Function) -> Function:
 def borrowing(function: Function) -> Function:
     """An inlined kernel that allocates nothing, and so need not count references to the arrays that it is lent."""
     return kernel(function, forceinline=True, _nrt=False)
+
+
+def compile_for(function: Any, *args: Any, for_kernels: bool = False) -> None:
+    """Compile a kernel for arguments like these, and do not run it. Other kernels call a copy of their own."""
+    if isinstance(function, _Kernel):
+        (function.inner if for_kernels else function).compile(tuple(map(numba.typeof, args)))

@@ -22,7 +22,7 @@ from service.common.compiling import telling_of_compilation
 from service.common.logs import configure_logs
 from service.common.protocol import HttpProtocol
 from service.metrics.workers import shared_metrics
-from service.precompile import warm_up
+from service.precompile import warm_up, work_ahead
 from service.settings import Settings
 from service.settings.config_file import ConfigError
 from service.storage.embedded import EmbeddedValkey, default_memory_limit
@@ -48,7 +48,7 @@ def run_server(settings: Settings) -> None:
                 settings.store_memory_bytes = default_memory_limit(settings.workers)
             stack.enter_context(EmbeddedValkey(settings.data_dir, settings.store_memory_bytes))
         asyncio.run(check_redis(settings))
-        with telling_of_compilation(log.info):
+        with telling_of_compilation(log.info, work_ahead):
             warm_up()  # Before the workers start, so that they do not all compile the same.
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         log.info("Serving on http://%s:%d", host, settings.port)

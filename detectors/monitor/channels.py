@@ -18,7 +18,7 @@ from detectors.monitor.types import Type, angle, counter, price
 
 MOST_MISSING_VALUES = 16
 TYPES: tuple[Type, ...] = get_args(Type)
-_GAUGE, _COUNTER, _PRICE, _ANGLE = range(4)
+_COUNTER, _PRICE, _ANGLE = range(1, 4)  # A gauge is 0.
 NEVER = 2**62
 
 # Of one dimension. What a plain gauge leaves at zero comes last, and is not dumped.
@@ -64,9 +64,6 @@ class Channels:
             row[: len(data)] = np.frombuffer(data, np.uint8)
         if ((self.records["type"] == _PRICE) != priced).any() or (self.records["failures"] > MOST_MISSING_VALUES).any():
             raise StateError("the snapshot is damaged")
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Channels, (len(self.records), bool(len(self.prices)), self.dump())  # A copy has another address.
 
     def _rows(self) -> list[np.ndarray]:
         return [

@@ -115,7 +115,7 @@ class AlarmPolicy(BaseModel):
         if self.min_change is None or (ledger.told and ledger.told.type != type):
             ledger.told = None
         told, summed = None, None
-        if self.min_change and alarm.kind in ("level", "shape") and alarm.before.mean:
+        if self.min_change and alarm.kind in ("level", "shape") and alarm.before.mean and not alarm.before.shares:
             told = ledger.told = (ledger.told or Told(type, alarm.before.mean, alarm.before.std)).filled(alarm.before)
             summed = _added_up(alarm, told)
         if is_drift and summed and not _is_news(summed, ledger):

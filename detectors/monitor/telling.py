@@ -132,9 +132,9 @@ def tell(name: str, settings: MonitorSettings, batch: Examined, found: list[Cand
 def _for_incidents(settings: MonitorSettings, batch: Examined) -> incidents.Watched:
     beyond = (batch.marks & BEYOND).any(axis=1) if settings.limits else None
     prices = np.where(settings.missing(batch.values), np.nan, batch.values) if batch.type == "price" else None
-    names = settings.dimension_names
+    names, pasts, guessed = settings.dimension_names, batch.trace.pasts, batch.type == "counter" and not settings.type
     return incidents.Watched(
-        batch.first, batch.watched, batch.times, batch.ticks, beyond, names, batch.type, prices, batch.trace.pasts
+        batch.first, batch.watched, batch.times, batch.ticks, beyond, names, batch.type, prices, pasts, guessed
     )
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from driftwire.client.errors import ServiceError
-from driftwire.client.exchange import Call, Service, exchange, in_path, log, typed
+from driftwire.client.exchange import Call, Service, exchange, in_path, log, to_json, typed
 from driftwire.client.observations import as_sent, microsecond, plain_value
 from driftwire.records import Alarm, Sent
 
@@ -42,7 +42,9 @@ class Buffer:
     def add(self, stream: str, value: Any, timestamp: Any) -> None:
         in_path(stream)
         moment = time.time_ns() // 1000 if timestamp is None else microsecond(timestamp, 0)
-        self._ticks.append((stream, plain_value(value, 0), moment))
+        value = plain_value(value, 0)
+        to_json((stream, value))  # What cannot be sent must not hold up the ticks behind it.
+        self._ticks.append((stream, value, moment))
 
     def deliver(self, service: Service) -> Call[None]:
         """Raises only if the service stays away, and then keeps all that is not stored."""

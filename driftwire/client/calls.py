@@ -142,8 +142,9 @@ def analyse(
     """Run an analysis, such as "segmentation", of `values`, a `file` or a `stream=NAME`, and wait for its result."""
     path, wait = f"/v1/analyses/{in_path(kind)}", {"wait": _ANALYSIS_WAIT}
     if values is not None:
-        options["values"], times = observations(values, options.pop("timestamps", None))
-        options |= {"timestamps": as_sent(times)} if times else {}
+        items, times = observations(values, options.pop("timestamps", None))
+        options |= {"counts" if kind == "multinomial" else "values": items}
+        options |= {"timestamps": as_sent(times)} if times and "values" in options else {}
     body, query = (options, wait) if file is None else (Path(file).read_bytes(), options | wait)
     answer = yield from exchange(service, service.request("POST", path, body, query))
     while answer.get("status") == "running":

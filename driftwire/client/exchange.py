@@ -9,6 +9,7 @@ import random
 import time
 from collections.abc import Generator
 from dataclasses import dataclass
+from datetime import date
 from typing import Any, TypeVar
 from urllib.parse import quote
 
@@ -17,6 +18,7 @@ import msgspec
 
 from detectors.errors import InputError
 from driftwire.client.errors import ServiceError
+from driftwire.client.observations import as_time, microsecond
 from driftwire.records import as_record
 
 Result = TypeVar("Result")
@@ -156,7 +158,7 @@ def _plain(value: Any) -> Any:
 def _in_query(value: Any) -> Any:
     if isinstance(value, dict):
         return to_json(value).decode()
-    return value.isoformat() if hasattr(value, "isoformat") else value
+    return as_time(microsecond(value, 0)).isoformat() if isinstance(value, date) else value
 
 
 def _json_object(response: httpx.Response) -> dict[str, Any] | None:

@@ -1,7 +1,7 @@
 """Values and times as a program has them, turned into those that the API takes."""
 
 import math
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from numbers import Real
 from typing import Any
 
@@ -50,32 +50,42 @@ def plain_value(value: Any, position: int) -> Any:
     return None if math.isnan(number) else number
 
 
-def microseconds(timestamps: Any) -> list[int]:
-    """Of datetimes, RFC 3339 or Unix times. One without a zone is in UTC."""
+def microseconds(timestamps: Any, zone: tzinfo = UTC) -> list[int]:
+    """Of datetimes, RFC 3339 or Unix times. `zone` is for those that have none."""
     if getattr(getattr(timestamps, "dtype", None), "kind", None) == "M" and not is_table(timestamps):
         timestamps = timestamps.astype("datetime64[us]").tolist()
-    is_one = isinstance(timestamps, Real | str | date)
-    return [microsecond(moment, position) for position, moment in enumerate([timestamps] if is_one else timestamps)]
+    times: list[int] = []
+    for position, moment in enumerate([timestamps] if isinstance(timestamps, Real | str | date) else timestamps):
+        time = microsecond(moment, position, zone)
+        # When summer time ends an hour comes twice, and only the order tells which is which.
+        times.append(max(time, microsecond(moment, position, zone, fold=1)) if times and time <= times[-1] else time)
+    return times
 
 
-def microsecond(moment: Any, position: int) -> int:
+def microsecond(moment: Any, position: int, zone: tzinfo = UTC, fold: int = 0) -> int:
     try:
         if getattr(getattr(moment, "dtype", None), "kind", None) == "M":
             moment = moment.astype("datetime64[us]").item()
         if isinstance(moment, Real):
             number: Any = moment.item() if hasattr(moment, "item") else moment
             unit = next((unit for size, unit in _UNITS if abs(number) < size), None)
-            return round(number * unit) if unit else int(number) // 1000
+            time: int = round(number * unit) if unit else int(number) // 1000
+            as_time(time)  # Overflows outside the calendar.
+            return time
         if isinstance(moment, str):
             moment = datetime.fromisoformat(moment)
         elif not isinstance(moment, datetime):
             moment = datetime(moment.year, moment.month, moment.day)
-        return int(((moment if moment.tzinfo else moment.replace(tzinfo=UTC)) - _EPOCH) // _MICROSECOND)
+        return int(((moment if moment.tzinfo else moment.replace(tzinfo=zone, fold=fold)) - _EPOCH) // _MICROSECOND)
     except (ValueError, AttributeError, OverflowError, TypeError):
         place = f"timestamps[{position}]"
         raise InputError(f"{place} is not a time: {moment!r:.60}.", place) from None
 
 
+def as_time(time: int) -> datetime:
+    return _EPOCH + time * _MICROSECOND
+
+
 def as_sent(times: list[int]) -> list[Any]:
     """The service tells a number's unit by its size, which fails for microseconds before 1973."""
-    return [time if 1e14 <= time < 1e17 else _EPOCH + time * _MICROSECOND for time in times]
+    return [time if 1e14 <= time < 1e17 else as_time(time) for time in times]

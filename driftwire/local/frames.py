@@ -3,8 +3,10 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
@@ -18,6 +20,7 @@ from service.files.parquet import flatten
 from service.files.reader import LOCAL_BYTES, read_all
 from service.files.series import Series
 from service.files.table import Reading, listed, numbered
+from service.files.zones import not_a_zone
 
 
 def all_series(data: Any, timestamps: Any, options: ReadOptions) -> list[Series]:
@@ -26,7 +29,7 @@ def all_series(data: Any, timestamps: Any, options: ReadOptions) -> list[Series]
         if timestamps is not None:
             raise InputError("A file brings its own times.", "timestamps")
         return read_all(Path(data).read_bytes(), options, max_bytes=LOCAL_BYTES)
-    times = None if timestamps is None else np.array(microseconds(timestamps), dtype=np.int64)
+    times = None if timestamps is None else np.array(microseconds(timestamps, _zone(options)), dtype=np.int64)
     if isinstance(data, pl.LazyFrame | Mapping):
         data = data.collect() if isinstance(data, pl.LazyFrame) else pl.DataFrame(dict(data), strict=False)
     if not hasattr(data, "__len__") and hasattr(data, "__iter__"):
@@ -45,6 +48,13 @@ def all_series(data: Any, timestamps: Any, options: ReadOptions) -> list[Series]
     rows = numbers.reshape(len(numbers), -1)
     names = ("value",) if rows.shape[1] == 1 else tuple(f"dimension {at}" for at in range(rows.shape[1]))
     return [Series(rows, names, (), times)]
+
+
+def _zone(options: ReadOptions) -> tzinfo:
+    try:
+        return ZoneInfo(options.timezone) if options.timezone else UTC
+    except (KeyError, ValueError, OSError):
+        raise not_a_zone(options.timezone or "") from None
 
 
 def one_series(data: Any, timestamps: Any) -> Series:

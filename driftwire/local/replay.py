@@ -15,7 +15,8 @@ from detectors.monitor.pace import has_durations
 from detectors.monitor.policy import Ledger
 from detectors.monitor.settings import MonitorSettings, checked_detector
 from driftwire.text import roughly
-from service.files.series import Series, format_time
+from service.common.times import format_time
+from service.files.series import Series
 
 _KEPT_TIMES = 1_000_000  # How far back a change can be dated. A pipe may never end.
 

@@ -10,7 +10,7 @@ from service.bulk.selection import DryRun, Outcome, Selected, Selection, for_eac
 from service.common import times
 from service.common.problems import Problem
 from service.common.responses import json_response
-from service.engine import bulk, control
+from service.engine import control
 from service.engine.stream import Stream
 from service.storage.rules.rule import ID_PATTERN
 from service.storage.streams.definition import StreamSettings
@@ -22,13 +22,13 @@ router = APIRouter(prefix="/v1", tags=["Many streams"])
 
 @router.patch("/streams", summary="Change the settings of many streams", response_model=Outcome)
 async def change_streams(request: Request, selection: Selected, _: Annotated[StreamSettings, Body()]) -> Response:
-    """Unlike PUT on one stream, `labels` and the options in `detector` are added to those that each stream has."""
+    """Unlike with PUT, `labels`, `limits`, `min_change` and `detector` are added to what each stream has."""
     state, given = request.app.state, await request.json()
 
     def settings_for(stream: Stream) -> StreamSettings:
         return patched(stream.settings, given)
 
-    return await _answer(request, selection, lambda name: bulk.revise(state.streams, name, settings_for))
+    return await _answer(request, selection, lambda name: control.revise(state.streams, name, settings_for))
 
 
 @router.delete("/streams", summary="Delete many streams", response_model=Outcome)
@@ -74,7 +74,7 @@ async def apply_rule(
         return StreamSettings().model_copy(update={name: getattr(layered, name) for name in named} | {"labels": labels})
 
     selection = Selection("", lambda name, labels: rule.applies_to(series_of(name, labels)), True, dry_run)
-    return await _answer(request, selection, lambda name: bulk.revise(state.streams, name, settings_for))
+    return await _answer(request, selection, lambda name: control.revise(state.streams, name, settings_for))
 
 
 async def _answer(request: Request, selection: Selection, work: Callable[[str], Awaitable[None]]) -> Response:

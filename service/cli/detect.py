@@ -50,7 +50,8 @@ def detect(
         only(source.whole)
     runs: dict[Any, _Run] = {}
     rows = sum(map(len, source.whole))
-    with telling_of_compilation(terminal.note), terminal.progress_bar("Detecting", shown=bool(rows)) as show_progress:
+    compiling = telling_of_compilation(terminal.note, _compile_ahead)
+    with compiling, terminal.progress_bar("Detecting", shown=bool(rows)) as show_progress:
         for series in source:
             if series.key not in runs:
                 runs[series.key] = _Run(series, _replay(series, source.title, settings, bool(plot)))
@@ -122,3 +123,9 @@ def _draw(run: _Run, title: str, outcome: str, path: Path) -> None:
     figure = plots.alarm_figure(run.series, as_record(run.alarms, list[Alarm]), *run.replay.trace())
     plots.finished(figure, title, f"{outcome} · method {run.replay.monitor.detector.method}", path)
     terminal.note(f"Wrote {path}.")
+
+
+def _compile_ahead() -> None:
+    from service.precompile import work_ahead  # It loads the server's engine, which a usual run does without.
+
+    work_ahead()

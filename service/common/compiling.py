@@ -1,31 +1,38 @@
-"""Tells that numba is compiling, so that a first start does not look like a hang."""
+"""Tells that numba is compiling, so that a first start does not look like a hang, and speeds it up."""
 
+import gc
+import multiprocessing
+import os
+import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from numba.core import event
 
 _REPORT_SECONDS = 3
+_RARE_COLLECTIONS = 100_000  # Objects between them. At Python's default they take an eighth of the compiler's time.
+_OWN_PACKAGES = ("detectors.", "service.")
 
 
 class _Progress(event.Listener):
     """numba calls it around each compilation, and not for a kernel that it finds on disk."""
 
-    def __init__(self, say: Callable[[str], object]) -> None:
-        self._say = say
+    def __init__(self, say: Callable[[str], object], begin: Callable[[], None]) -> None:
+        self._say, self._begin = say, begin
         self.started: float | None = None
         self.kernels = 0
 
     def on_start(self, _: event.Event) -> None:
         if self.started is None:
             self.started = time.monotonic()
-            self._say("Compiling the detector for this machine. It takes about a minute, on the first start only.")
+            self._say("Compiling for this machine. It takes up to a minute, on the first start only.")
+            self._begin()
 
     def on_end(self, compilation: Any) -> None:
-        self.kernels += compilation.data["dispatcher"].py_func.__module__.startswith("detectors.")
+        self.kernels += compilation.data["dispatcher"].py_func.__module__.startswith(_OWN_PACKAGES)
 
     def report(self, state: str) -> None:
         if self.started is not None:
@@ -33,18 +40,31 @@ class _Progress(event.Listener):
 
 
 @contextmanager
-def telling_of_compilation(say: Callable[[str], object]) -> Iterator[None]:
-    """Says nothing if nothing is compiled inside the block."""
-    progress, over = _Progress(say), threading.Event()
+def telling_of_compilation(say: Callable[[str], object], ahead: Callable[[], None] | None = None) -> Iterator[None]:
+    """Does nothing if nothing is compiled inside the block. Otherwise `ahead` runs in a second process meanwhile."""
+
+    def begin() -> None:
+        stack.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(_RARE_COLLECTIONS)
+        if ahead and (os.cpu_count() or 1) > 1:
+            helper = multiprocessing.get_context("spawn").Process(target=_help, args=(ahead,), daemon=True)
+            helper.start()
+            stack.callback(helper.join)
+            stack.callback(helper.kill)
 
     def keep_reporting() -> None:
         while not over.wait(_REPORT_SECONDS):
             progress.report("Compiling")
 
+    progress, over = _Progress(say, begin), threading.Event()
     threading.Thread(target=keep_reporting, daemon=True).start()
-    try:
-        with event.install_listener("numba:compile", progress):
-            yield
-    finally:
-        over.set()
+    with ExitStack() as stack, event.install_listener("numba:compile", progress):
+        stack.callback(over.set)
+        yield
     progress.report("Compiled")
+
+
+def _help(work: Callable[[], None]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # No second traceback after Ctrl-C.
+    gc.set_threshold(_RARE_COLLECTIONS)
+    work()

@@ -4,7 +4,7 @@ import asyncio
 from typing import Any
 
 
-async def cancel(task: asyncio.Task[Any]) -> None:
-    """Asks until the task has ended: on Python 3.11, a Redis command that is just completing swallows a cancel."""
-    while task.cancel():
-        await asyncio.wait([task], timeout=0.1)
+async def cancel(*tasks: asyncio.Task[Any]) -> None:
+    """Asks until they have ended: on Python 3.11, a Redis command that is just completing swallows a cancel."""
+    while running := [task for task in tasks if task.cancel()]:
+        await asyncio.wait(running, timeout=0.1)

@@ -5,12 +5,14 @@ from typing import Any
 
 import msgspec
 
+from service.common.plain import plain_number
 from service.common.times import format_time
 from service.engine.batch import Allowance
 from service.engine.stream import Stream
 from service.storage import keys
 
 Reply = bytes  # what was first answered under an idempotency key
+_encode = msgspec.json.Encoder(enc_hook=plain_number).encode
 
 
 class Commit:
@@ -74,6 +76,6 @@ class Commit:
             "notify": notify and (despite_mute or not stream.head.muted(self.now)),
             "data": data,
         }
-        self.add("XADD", keys.outbox(stream.partition), "*", "event", encoded := msgspec.json.encode(event))
+        self.add("XADD", keys.outbox(stream.partition), "*", "event", encoded := _encode(event))
         self.announces = True
         self.size += len(encoded)

@@ -1,5 +1,7 @@
 """The changes to a stream that are not observations."""
 
+from collections.abc import Callable
+
 import msgspec
 
 from service.common.names import not_found
@@ -10,13 +12,17 @@ from service.engine.commit import Commit
 from service.engine.queue import Streams
 from service.engine.stream import ANY_VERSION, Stream
 from service.storage import keys
+from service.storage.scripts import Script
 from service.storage.streams.definition import StreamSettings
 from service.storage.streams.head import Damaged, Head, mute_end
 
+# Another replica may have made the stream again since it was found to be gone.
+_DROP_TIMER = Script("return redis.call('EXISTS', KEYS[2]) == 1 or redis.call('ZREM', KEYS[1], ARGV[1])")
 
-async def configure(streams: Streams, name: str, settings: StreamSettings, create: bool = True) -> None:
-    async def change(commit: Commit, _: object) -> None:
-        await lifecycle.configure(streams.context, commit if create else _existing(commit), settings)
+
+async def configure(streams: Streams, name: str, settings: StreamSettings) -> None:
+    async def change(commit: Commit) -> None:
+        await lifecycle.configure(streams.context, commit, settings)
 
     try:
         await streams.change(name, change, detects=True)
@@ -24,14 +30,23 @@ async def configure(streams: Streams, name: str, settings: StreamSettings, creat
         await streams.change(name, change)  # Another detector mends it.
 
 
+async def revise(streams: Streams, name: str, settings_for: Callable[[Stream], StreamSettings]) -> None:
+    """The settings are worked out from those that the stream has, within its commit."""
+
+    async def change(commit: Commit) -> None:
+        await lifecycle.configure(streams.context, commit, settings_for(_existing(commit).stream))
+
+    await streams.change(name, change, detects=True)
+
+
 async def reset(streams: Streams, name: str) -> None:
-    await streams.change(name, lambda commit, _: lifecycle.restart(streams.context, _existing(commit)))
+    await streams.change(name, lambda commit: lifecycle.restart(streams.context, _existing(commit)))
 
 
 async def mute(streams: Streams, name: str, until: int | None, start: int | None = None) -> None:
     """A mute that starts later replaces the one that was planned, not the one that is running. None lifts both."""
 
-    async def change(commit: Commit, _: object) -> None:
+    async def change(commit: Commit) -> None:
         head = _existing(commit).stream.head
         if head.planned_mute and head.planned_mute[0] <= commit.now:
             head.muted_until, head.planned_mute = mute_end(head.muted_until, head.planned_mute, commit.now), None
@@ -47,7 +62,7 @@ async def mute(streams: Streams, name: str, until: int | None, start: int | None
 
 
 async def delete(streams: Streams, name: str) -> None:
-    async def change(commit: Commit, _: object) -> None:
+    async def change(commit: Commit) -> None:
         lifecycle.delete(_existing(commit))
 
     try:
@@ -65,7 +80,7 @@ async def delete(streams: Streams, name: str) -> None:
 
 
 async def acknowledge(streams: Streams, name: str, identifier: str) -> dict[str, object] | None:
-    async def change(commit: Commit, _: object) -> dict[str, object] | None:
+    async def change(commit: Commit) -> dict[str, object] | None:
         stored = await streams.context.redis.hget(keys.alarms(commit.stream.keys.partition), identifier)
         return raising.acknowledge(commit, msgspec.json.decode(stored)) if stored and commit.stream.exists else None
 
@@ -76,15 +91,15 @@ async def acknowledge(streams: Streams, name: str, identifier: str) -> dict[str,
 async def ring_timer(streams: Streams, name: str) -> None:
     context = streams.context
 
-    async def ring(commit: Commit, _: object) -> bool:
+    async def ring(commit: Commit) -> bool:
         stream = commit.stream
         if not stream.exists:
-            await context.redis.zrem(keys.timers(stream.keys.partition), name)
+            await _DROP_TIMER.run(context.redis, [keys.timers(stream.partition), stream.keys.state], [name])
             return False
         await timers.ring(context, commit)
         return not commit.deletes and await timers.ready_curve(context, stream) is not None
 
-    async def catch_up(commit: Commit, _: object) -> None:
+    async def catch_up(commit: Commit) -> None:
         if commit.stream.exists:
             await timers.catch_up(context, commit)
 

@@ -133,9 +133,11 @@ class Lane:
         stream = turn.stream
         head, detection = stream.head, stream.detection
         assert detection is not None
-        commit = turn.commit = Commit(stream, now, turn.allowance)  # It notes how the stream was listed before the row.
+        commit = turn.commit = Commit(stream, now, turn.allowance)
         self._seats.vacate(stream)
         if found:
+            if found.turns:  # Its incident had moved on before the commit could note how the stream was listed.
+                commit.listed = None
             check_size(commit, found)
             notify = turn.batches[0].notify
             result.alarms = await record(self._context, commit, found, [head.last_time], lambda _: notify)

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Mapping
-from itertools import islice
+from itertools import compress, islice
 from typing import Any
 
 import numpy as np
@@ -134,15 +134,15 @@ class Streams:
         self, scrape: Scrape, others: dict[str, Batch], allowance: Allowance
     ) -> dict[str, Outcome]:
         """For the idle streams that have a seat, which need no room in the queue. Adds the rest to `others`."""
-        offer, streams, seats = self._seats.offer, list(map(self._cache.streams.get, scrape.names)), []
-        for stream in streams:
-            if stream and stream.waiting is None and not stream.shared and (seat := stream.seat or offer(stream)):
-                stream.waiting = ()
-                seats.append(seat)
-            else:
-                others[scrape.names[len(seats)]] = scrape.batch(len(seats))
-                seats.append(NOWHERE)
+        offer, streams = self._seats.offer, list(map(self._cache.streams.get, scrape.names))
+        seats = [
+            stream.seat or offer(stream) if stream and stream.waiting is None and not stream.shared else NOWHERE
+            for stream in streams
+        ]
         numbers = np.fromiter(seats, np.int64, len(seats))
+        others |= {scrape.names[row]: scrape.batch(row) for row in (numbers == NOWHERE).nonzero()[0].tolist()}
+        for stream in compress(streams, seats):
+            stream.waiting = ()  # type: ignore[union-attr]
         if not len(seated := numbers.nonzero()[0]):
             return {}
         waiter = Many(self._loop.create_future(), len(seated))

@@ -20,10 +20,12 @@ from service.engine.commit import Commit
 from service.engine.context import Context
 from service.engine.intake import LARGE, IngestResult, take_in
 from service.engine.lane import Column, Lane, column_of
+from service.engine.open_turns import OpenTurns
 from service.engine.restore import SHARED_FOR, Diverged, restore_head, restore_monitor
 from service.engine.seats import Seats
 from service.engine.store import TURN_SECONDS, Found, Overtaken, Repeated, Store, Unsure
 from service.engine.turn import Turn
+from service.storage.scripts import PartFailed
 from service.storage.streams.head import Damaged
 
 log = logging.getLogger(__name__)
@@ -47,8 +49,8 @@ class Round:
         start: Callable[[list[Turn]], None],
         settle: Callable[[list[Turn], Exception | None], None],
     ) -> None:
-        self._context, self._store, self._start, self._settle = context, store, start, settle
-        self._seats = seats
+        self._context, self._store, self._seats = context, store, seats
+        self._hand_on, self._end = start, settle
         self._failed: list[tuple[Turn, Exception]] = []
         self._births: dict[str, Birth] = {}
         self._shares = False  # whether there are several turns
@@ -56,6 +58,22 @@ class Round:
 
     async def run(self, turns: list[Turn], column: Column | None) -> None:
         """Either turns, or rows that have none as yet."""
+        self._open = OpenTurns(turns)
+        try:
+            await self._take(turns, column and self._open.watching(column))
+        except Exception as error:
+            for turn in self._open.remaining():
+                self._seats.vacate(turn.stream)
+                turn.stream.forget()
+                self._end([turn], error)
+
+    def _start(self, turns: list[Turn]) -> None:
+        self._hand_on(self._open.closing(turns))
+
+    def _settle(self, turns: list[Turn], error: Exception | None) -> None:
+        self._end(self._open.closing(turns), error)
+
+    async def _take(self, turns: list[Turn], column: Column | None) -> None:
         self._shares = len(turns) != 1
         ready: list[Turn] = []
         unread: list[Turn] = []
@@ -181,7 +199,7 @@ class Round:
         if stream.detection and not stream.snapshot_id:
             journal.save_learned(commit)
         if turn.change:
-            turn.outcomes = [await turn.change(commit, known)]
+            turn.outcomes = [await turn.change(commit)]
         else:
             turn.outcomes = await take_in(self._context, turn.batches, commit, known, self._births.get(stream.name))
         if commit.changed:
@@ -248,7 +266,7 @@ class Round:
     async def _let_go(self, turn: Turn) -> None:
         if turn.holds_claim:
             turn.holds_claim = False
-            with suppress(*UNAVAILABLE):
+            with suppress(PartFailed, *UNAVAILABLE):  # The claim runs out by itself.
                 await self._store.leave(turn.stream)
 
     async def _report(self, turn: Turn, damage: Damaged) -> None:

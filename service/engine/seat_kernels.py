@@ -10,6 +10,7 @@ from detectors.monitor.rounds import NOWHERE
 from service.common.names import MAX_NAME_LENGTH
 from service.engine import journal, order, timers
 from service.engine.batch import UNTIMED
+from service.storage.streams.packing import LARGEST
 from service.storage.streams.progress import PROGRESS
 from service.storage.streams.rows import row_type
 
@@ -44,7 +45,6 @@ SEAT = np.dtype(
 LINE_AT, NAME_AT = VERSION_AT + VERSION_BYTES, SEAT.itemsize - SEAT["name"].itemsize
 
 _VALUE_BYTES = 8
-_LARGEST_THRESHOLD = float(np.finfo(np.float32).max)
 _CRC_TABLE = np.array([zlib.crc32(bytes([byte]), 0xFFFFFFFF) ^ 0xFFFFFFFF for byte in range(256)], np.int64)
 
 
@@ -72,7 +72,7 @@ def admit(table: np.ndarray, seats: np.ndarray, times: np.ndarray, once: np.ndar
 def _append(seat: Any, raw: np.ndarray, step: Any, value: float, time: int) -> None:
     row, end = seat.rows[seat.count], ROWS_AT + (seat.count + 1) * ROW_BYTES
     row.time, row.statistic, row.values = time, step.statistic, value
-    row.threshold = min(step.threshold, _LARGEST_THRESHOLD)
+    row.threshold = min(step.threshold, LARGEST)
     seat.rows_checksum = crc32(raw, end - ROW_BYTES, end, seat.rows_checksum)
     seat.lineage = crc32(raw, end - _VALUE_BYTES, end, np.int64(seat.lineage))  # type: ignore[arg-type]
     seat.count += 1

@@ -11,7 +11,7 @@ from service.engine.commit import Commit, Reply
 from service.engine.stream import Stream
 
 # It may run more than once, so it changes nothing but the stream and the commit.
-Change = Callable[[Commit, dict[bytes, Reply]], Awaitable[Any]]
+Change = Callable[[Commit], Awaitable[Any]]
 
 
 class One:

@@ -9,6 +9,7 @@ from redis.exceptions import NoPermissionError
 from redis.exceptions import TimeoutError as RedisTimeoutError
 
 from service.common.outages import UNAVAILABLE
+from service.common.tasks import cancel
 from service.storage.connection import Client
 
 log = logging.getLogger(__name__)
@@ -23,13 +24,7 @@ async def running(*work: Coroutine[None, None, None]) -> AsyncIterator[None]:
     try:
         yield
     finally:
-        await cancel(tasks)
-
-
-async def cancel(tasks: list[asyncio.Task[None]]) -> None:
-    # A client library may swallow a cancellation that meets one of its own time-outs, so ask until it is done.
-    while tasks := [task for task in tasks if task.cancel()]:
-        await asyncio.wait(tasks, timeout=0.1)
+        await cancel(*tasks)
 
 
 async def persist(job: str, attempt: Callable[[], Awaitable[None]]) -> None:

@@ -8,11 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors.errors import InputError
-
-
-def format_time(microseconds: int) -> str:
-    """RFC 3339 in UTC."""
-    return (datetime(1970, 1, 1) + timedelta(microseconds=microseconds)).isoformat() + "Z"
+from service.common.times import format_time
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,10 @@ def to_utc(wall: pl.Series, column: pl.Series, table: Table, reading: Reading) -
     return wall - zone if isinstance(zone, int) else _from_local(wall, zone, column, table)
 
 
+def not_a_zone(name: str) -> InputError:
+    return InputError(f"{quoted(name)} is not a time zone. Use a name such as Europe/Berlin.", "timezone")
+
+
 def _from_local(wall: pl.Series, zone: str, column: pl.Series, table: Table) -> pl.Series:
     local = wall.cast(pl.Datetime("us"))
     try:
@@ -45,7 +49,7 @@ def _from_local(wall: pl.Series, zone: str, column: pl.Series, table: Table) -> 
             for which in ("earliest", "latest")
         )
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, ValueError) as error:
-        raise InputError(f"{quoted(zone)} is not a time zone. Use a name such as Europe/Berlin.", "timezone") from error
+        raise not_a_zone(zone) from error
     if (skipped := wall.is_not_null() & first.is_null()).any():
         complaint = f"does not exist in {zone}: the clocks skip it. Check `timezone=Area/City`."
         raise table.cell_error(column.cast(pl.String), skipped, complaint, "timezone")
@@ -96,7 +100,7 @@ def _spelled(zone: Zone) -> str:
     if isinstance(zone, str):
         return zone
     hours, minutes = divmod(abs(zone) // (60 * SECOND), 60)
-    return f"UTC{'-' if zone < 0 else '+'}{hours:02}:{minutes:02}" if zone else "UTC"
+    return f"UTC{'-' if zone < 0 else '+'}{hours:02}:{minutes:02}"
 
 
 @cache

@@ -13,7 +13,7 @@ _PAGE, _MOST_PAGES = 1000, 10
 
 
 async def related(redis: Client, stored: Record) -> list[dict[str, Any]]:
-    """The first page of each, earliest change first."""
+    """For each other stream, its first alarm of about that time that was not routine. Earliest change first."""
     noticed, delay = stored.incident.key.time or 0, stored.incident.key.index - stored.incident.change_index
     reach = max(_LEAST_REACH, _OBSERVATIONS * (noticed - stored.started) // max(delay, 1))
     since, until = max(stored.started - reach, EARLIEST), noticed + reach

@@ -78,7 +78,7 @@ async def undo_expected(request: Request, identifier: _Id) -> Response:
 
 
 async def _review(request: Request, identifier: str, closes: bool, said: Closing) -> Response:
-    async def change(commit: Commit, _: object) -> Record:
+    async def change(commit: Commit) -> Record:
         stored = await _find(request, identifier)  # Again, now that the stream's version is known.
         if not commit.stream.exists:
             raise _not_found()

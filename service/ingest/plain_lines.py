@@ -14,7 +14,7 @@ _LONGEST_NAME, _LONGEST_SERIES = 200, 4000
 _LARGEST_TENTH, _EXACT_DIGITS = 2**63 // 10, 15
 _IS_BLANK = np.array([chr(code).isspace() for code in range(0x3002)])  # No later character is.
 _NO = -1  # in place of a position
-_BREAK, _RETURN, _SPACE, _QUOTE, _HASH, _COMMA, _EQUALS, _BACKSLASH = map(ord, '\n\r "#,=\\')
+_BREAK, _RETURN, _SPACE, _HASH, _COMMA, _EQUALS, _BACKSLASH = map(ord, "\n\r #,=\\")
 _PLUS, _MINUS, _POINT, _ZERO, _NINE, _E, _I, _U = map(ord, "+-.09eiu")
 _SAMPLE = np.dtype([("time", "<i8"), ("value", "<f8"), ("start", "<i8"), ("end", "<i8")])  # with where its number is
 

@@ -127,10 +127,6 @@ class Samples:
             self._tidy(batch)
         return batches, Scrape(list(compress(names, plain)), list(compress(series, plain)), times[plain], values[plain])
 
-    def batches(self) -> dict[str, Batch]:
-        batches, scrape = self.sorted_out
-        return scrape.batches() | batches
-
     def _tidy(self, batch: Batch) -> None:
         """A series has one value for each time, so a batch that is sent again, however it is cut, counts once."""
         by_time = dict(zip(batch.times, batch.values, strict=True))

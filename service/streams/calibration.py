@@ -14,12 +14,12 @@ from detectors.monitor.pace import options_at, period_is_duration
 from detectors.online.calibration import Calibration, calibrate
 from detectors.online.options import Arl
 from service.common.children import Children
-from service.common.names import StreamName, not_found
+from service.common.names import StreamName
 from service.common.problems import Problem
 from service.common.responses import json_response
-from service.engine import lifecycle
-from service.engine.commit import Commit
+from service.engine import control
 from service.engine.queue import Streams
+from service.engine.stream import Stream
 from service.engine.values import as_input, checked, width_of
 from service.storage.streams.definition import StreamSettings
 from service.storage.streams.history import decode_settings, read_kept
@@ -125,12 +125,10 @@ async def calibrate_stream(request: Request, name: StreamName, sample: Calibrati
     period = {"period": settings.detector["period"]} if period_is_duration(settings.detector) else {}
     calibrated = StreamSettings(detector=found.options | period, dimensions=head.dimensions)
 
-    async def apply(commit: Commit, _: object) -> None:
-        if not commit.stream.exists:
-            raise not_found(name)
-        if commit.stream.settings.detector != settings.detector:
+    def if_unchanged(stream: Stream) -> StreamSettings:
+        if stream.settings.detector != settings.detector:
             raise Problem(409, "The stream's detector was changed meanwhile. Calibrate again.")
-        await lifecycle.configure(streams.context, commit, calibrated)
+        return calibrated
 
-    await streams.change(name, apply, detects=True)
+    await control.revise(streams, name, if_unchanged)
     return json_response({"calibration": asdict(found), "stream": await request.app.state.statuses.status(name)})

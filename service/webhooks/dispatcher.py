@@ -4,7 +4,8 @@ import asyncio
 import secrets
 from datetime import UTC, datetime
 
-from service.events.background import cancel, persist, wait_for
+from service.common.tasks import cancel
+from service.events.background import persist, wait_for
 from service.events.models import Event
 from service.settings import Settings
 from service.storage.connection import Client
@@ -68,7 +69,7 @@ class Dispatcher:
 
     async def aclose(self) -> None:
         lanes = list(self._lanes.values())
-        await cancel(list(self._tasks))
+        await cancel(*self._tasks)
         await asyncio.gather(*(lane.close() for lane in lanes))
 
     async def _sweep(self) -> None:

@@ -9,7 +9,8 @@ from time import monotonic
 
 from service.common.instruments import WEBHOOK_ATTEMPTS, WEBHOOK_DELAY, WEBHOOKS_GIVEN_UP
 from service.common.problems import Problem
-from service.events.background import cancel, persist, wait_for
+from service.common.tasks import cancel
+from service.events.background import persist, wait_for
 from service.settings import Settings
 from service.webhooks.formats import FORMATS
 from service.webhooks.intake import Intake
@@ -67,7 +68,7 @@ class Lane:
         """Requests in flight get a moment to end; any others are sent again when their leases run out."""
         if self._sending:
             await asyncio.wait(self._sending.values(), timeout=_GRACE_SECONDS)
-            await cancel(list(self._sending.values()))
+            await cancel(*self._sending.values())
         await self._sender.close()
 
     async def test(self, subscription: Subscription, notice: Notice) -> Delivery:

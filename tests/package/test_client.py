@@ -103,6 +103,9 @@ def test_bad_input_is_named(server, name):
             client.send(name, [1, np.inf])
         with pytest.raises(driftwire.InputError, match=r"timestamps\[0\] is not a time"):
             client.send(name, [1], ["soon"])
+        for tick in ((name, "\udc80"), ("\udc80", 1), (name, 1, 1e30)):
+            with pytest.raises(driftwire.InputError):
+                client.add(*tick)
         with pytest.raises(driftwire.ServiceError) as caught:
             client.configure(name, type="meter")
     assert (caught.value.status, caught.value.field) == (422, "type")
@@ -134,6 +137,13 @@ def test_ticks_outlast_an_outage_and_go_out_by_themselves(server, connect, name)
         assert eventually(lambda: heard)[0].change_index == 300
 
 
+def test_a_time_without_a_zone_is_in_utc_in_a_filter_too(server, name):
+    with driftwire.Client(server.url) as client:
+        client.send(name, STEP, TIMES)
+        assert len(client.alarms(name, since=datetime(2024, 1, 1).date(), until=datetime(2024, 1, 1, 6))) == 1
+        assert client.alarms(name, since=datetime(2024, 1, 1, 6)) == []
+
+
 def test_a_refused_tick_is_raised_and_costs_no_other_stream(server, name):
     with driftwire.Client(server.url, flush_every=600) as client:
         client.add(name, 1.5, "2999-01-01")
@@ -157,6 +167,7 @@ def test_the_feed_goes_on_after_a_break(server, connect, name):
 def test_analyses(server, tmp_path):
     with driftwire.Client(server.url) as client:
         assert client.analyse("preview", pd.Series(STEP, TIMES), points=10).result["chart"]["times"][0] < "2024-01-02"
+        assert client.analyse("multinomial", [[90, 10]] * 20 + [[10, 90]] * 20).status == "done"
         file = write_csv(tmp_path / "a.csv", a=STEP, b=STEP)
         assert client.analyse("preview", file=file, column="b").result["source"]["columns"] == ["b"]
         with pytest.raises(driftwire.ServiceError, match="no column 'c'"):

@@ -47,6 +47,12 @@ def test_bare_values_with_and_without_times(kind):
     assert driftwire.detect(kind(STEP.tolist()), NAIVE.to_numpy())[0].change_time == CHANGE
 
 
+def test_times_without_a_zone_are_in_the_given_one_through_the_end_of_summer_time():
+    times = pd.date_range("2024-10-26 20:30", periods=600, freq="min", tz="UTC")
+    (alarm,) = driftwire.detect(STEP, times.tz_convert("Europe/Berlin").tz_localize(None), timezone="Europe/Berlin")
+    assert (alarm.change_index, alarm.change_time) == (300, times[300])
+
+
 def test_a_file_and_labels(tmp_path):
     assert driftwire.detect(write_csv(tmp_path / "a.csv", a=-STEP, b=STEP), column="b")[0].direction == "up"
     labels = pd.Series(np.where(STEP > 2.5, "error", "ok"), dtype="category", name="status")

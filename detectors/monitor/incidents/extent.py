@@ -15,7 +15,7 @@ _RANGE = 3.0  # Standard deviations to each side of the usual level.
 def measured(incident: Incident, alarm: Alarm, tracks: list[Track], watched: Watched, row: int) -> Incident:
     """At its first alarm, which is in this row."""
     track = tracks[0] if tracks else None
-    if track is None:
+    if track is None or (track.source == "limit" and watched.limits_on_totals):
         return incident
     gauge = track.gauges[0]
     size = abs(gauge.away) / gauge.noise if gauge.away and gauge.noise else None
@@ -24,7 +24,7 @@ def measured(incident: Incident, alarm: Alarm, tracks: list[Track], watched: Wat
     if track.source in ("label", "count") or alarm.kind in ("spread", "shape") or is_of_returns or not alarm.dimensions:
         return incident
     dimension = int(alarm.dimensions[0])
-    changed = [alarm.after.mean[dimension] or math.nan] if alarm.after.mean else []
+    changed = [mean for mean in alarm.after.mean[dimension : dimension + 1] if mean is not None]
     if (past := watched.pasts.get(row)) and track.source == "value":
         changed = past.values[alarm.change_index - alarm.index - 1 :, dimension].tolist()
     incident = replace(incident, dimension=dimension)

@@ -103,7 +103,7 @@ def _from_past(track: Track, alarm: Alarm, past: Past | None, kind: str | None) 
     core = Gauge("core", share, 0.5, 1.0, 1.0)
     moves: dict[Measure, tuple[Gauge, float, float]] = {
         "level": (level, shift, long_noise),
-        "swing": (swing, steps.mean() - swing.usual, _between(swing.noise, float(steps.mean()))),
+        "swing": (swing, float(steps.mean()) - swing.usual, _between(swing.noise, float(steps.mean()))),
         "core": (core, float(np.mean(np.abs(after) <= track.core)) - share, 0.5),
     }
     wanders = long_noise > SLACK * level.noise or level.diffusion * BLOCK > swing.usual**2

@@ -70,6 +70,7 @@ class Watched:
     type: str = "gauge"
     prices: Any = None  # The detector gets a price's returns, which do not show whether the price is back.
     pasts: Mapping[int, Past] = field(default_factory=dict)  # By row: what the detector remembered at its alarm.
+    limits_on_totals: bool = False  # Of a stream that was found to be a counter, whose `values` are rates.
 
     def key(self, row: int) -> Key:
         return Key(None if self.times is None else int(self.times[row]), self.first + row)

@@ -18,7 +18,7 @@ PIECE = 2**17
 FINAL_SIGMAS = 6
 
 
-def tame(values: Floats, times: Floats, shortest: int, progress: Progress = lambda _: None) -> Floats:
+def tame(values: Floats, times: Floats, shortest: int, progress: Progress) -> Floats:
     """Pull excursions of fewer than `shortest` values towards the running median (Hampel's filter). Steps stay."""
     tamed, overall = np.empty(len(values)), float(np.quantile(_sizes(noise.excerpt(values)), 0.75))
     for start in range(0, len(values), PIECE):

@@ -76,7 +76,7 @@ def _close_trust_blocks(channel: Any) -> None:
 
 
 @kernel
-def _refit(channel: Any) -> None:
+def refit(channel: Any) -> None:
     """Fit anew, and rank from now on among the errors that the new model makes on the window."""
     model, count, age = channel.model, channel.recent.count, channel.recent.age
     length, first_fit = min(age, WINDOW), age <= channel.recent.warmup
@@ -134,7 +134,7 @@ def ranked_tick(channel: Any, given: float) -> tuple[float, bool, float, bool]:
         _close_trust_blocks(channel)
     sighted = _has_sighting(channel)
     if values.age >= channel.next_fit and not sighted:
-        _refit(channel)
+        refit(channel)
     return score, watched, usual, sighted
 
 

@@ -53,8 +53,8 @@ class Cycles:
         self.next_review = max(ticks, FIRST_SEARCH if wanted == "auto" else 0)
         if wanted != "auto":
             self.period = int(wanted or 0)
-        width = COARSE * -(-FITTING_CYCLES * self.period // (COARSE * BLOCKS))
-        if width > memories["coarse"][0]:
+        width = COARSE * max(-(-FITTING_CYCLES * self.period // (COARSE * BLOCKS)), 1)
+        if width != memories["coarse"][0]:
             memories["coarse"] = width
             memories["blocks"][:, 1] = np.nan
 

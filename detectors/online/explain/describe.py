@@ -54,7 +54,8 @@ class Change:
 @dataclass(frozen=True)
 class Account:
     tracks: list[Track]
-    change: Change  # Of the first of `dimensions`.
+    main: int  # The dimension that `change` speaks of.
+    change: Change
     tick: int  # At which it began.
     dimensions: tuple[int, ...]
     before: Regime
@@ -64,7 +65,7 @@ class Account:
     def told(self, dimension: int, routine: bool) -> tuple[float, float, int]:
         """What is no news after this alarm: a level, a noise, and a run of equal values this long."""
         track, change = self.tracks[dimension], self.change
-        if dimension != self.dimensions[0]:
+        if dimension != self.main:
             after = track.sides(track.split_at(self.tick))[1]
             return after.mean if after else track.values[-1], 0.0, NO_RUN
         latest, level = track.values[max(change.split, track.n - STAY) :], change.after.mean
@@ -232,4 +233,4 @@ def describe(channels: np.ndarray, suspect: Suspect, ticks: int, of_steps: bool)
             pattern = "cycle" if expected and d == main and not pattern and change.kind == "level" else pattern
         sides.append((*(before or (None, None)), *(after or (None, None))))
     mean0, std0, mean1, std1 = zip(*sides, strict=True)
-    return Account(tracks, change, tick, dimensions, Regime(mean0, std0), Regime(mean1, std1), pattern)
+    return Account(tracks, main, change, tick, dimensions, Regime(mean0, std0), Regime(mean1, std1), pattern)

@@ -153,7 +153,8 @@ class Routine:
 
     def judge(self, account: Account, ticks: int) -> Severity:
         """`info` if the alarm is routine in every dimension that it names. It is remembered for the next time."""
-        change, (main, *others) = account.change, account.dimensions
+        change, main = account.change, account.main
+        others = [dimension for dimension in account.dimensions if dimension != main]
         sort = change.pattern if change.pattern in SORTS else change.kind
 
         def history_of(dimension: int) -> _History:

@@ -10,8 +10,9 @@ from aiomqtt import Client, Message, MqttError
 from fastapi import APIRouter, FastAPI
 
 from service.common.outages import UNAVAILABLE
+from service.common.tasks import cancel
 from service.engine.queue import Streams
-from service.events.background import cancel, running, wait_for
+from service.events.background import running, wait_for
 from service.ingest.mqtt.config import Broker
 from service.ingest.mqtt.inbox import Complaints, Inbox
 from service.ingest.mqtt.session import TURN_SECONDS, Session
@@ -106,7 +107,7 @@ class Listener:
                 await wait_for(self._inbox.empty, _SECONDS_TO_FINISH)
                 await asyncio.sleep(_SECONDS_FOR_LAST_ACKNOWLEDGEMENTS)
             finally:
-                await cancel(ends)
+                await cancel(*ends)
 
     async def _subscribe(self, connection: Client, earlier: set[str]) -> None:
         topics = sorted({subscription.topic for subscription in self._broker.subscriptions})
@@ -136,7 +137,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
         if listeners:
             state.stopping.set()
             await asyncio.wait(listeners, timeout=_SECONDS_TO_FINISH + 1)
-            await cancel(listeners)
+            await cancel(*listeners)
 
 
 router = APIRouter(lifespan=_lifespan)

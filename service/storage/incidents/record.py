@@ -5,6 +5,7 @@ from typing import Any
 import msgspec
 
 from detectors.monitor.incidents import Incident, Key
+from service.common.plain import plain_number
 from service.common.times import format_time
 from service.storage import keys
 from service.storage.alarms.ids import alarm_id
@@ -77,5 +78,5 @@ class Record(msgspec.Struct, array_like=True, frozen=True):
         }
 
 
-encode = msgspec.msgpack.Encoder().encode
+encode = msgspec.msgpack.Encoder(enc_hook=plain_number).encode
 decode = msgspec.msgpack.Decoder(Record).decode

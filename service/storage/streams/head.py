@@ -13,6 +13,7 @@ from msgspec import Struct
 from detectors.monitor.findings import Reading
 from detectors.monitor.policy import Ledger
 from detectors.monitor.types import Type
+from service.common.plain import plain_number
 from service.common.problems import Problem, TooNew
 from service.storage.streams import migrations
 from service.storage.streams.progress import apply_progress, is_sound
@@ -80,7 +81,7 @@ def mute_end(until: int | None, planned: tuple[int, int] | None, now: int) -> in
     return end if end > now else None
 
 
-_encode = msgspec.msgpack.Encoder().encode
+_encode = msgspec.msgpack.Encoder(enc_hook=plain_number).encode
 _decode = msgspec.msgpack.Decoder(Head).decode
 
 

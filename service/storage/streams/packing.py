@@ -9,21 +9,26 @@ from pcodec import ChunkConfig, DeltaSpec, ModeSpec, standalone
 
 # A statistic is noise that no codec shrinks. With 12 of its 23 bits it is right to one part in 8,000.
 _DROPPED_BITS = 11
-_LARGEST = np.finfo(np.float32).max / 2
+LARGEST = float(np.finfo(np.float32).max) / 2
 _LEVEL = 2  # Higher ones take three times as long, to save 3%.
 _ANY = ChunkConfig(compression_level=_LEVEL)
 _PLAIN = ChunkConfig(compression_level=_LEVEL, mode_spec=ModeSpec.classic(), delta_spec=DeltaSpec.try_consecutive(1))
 _decode_columns = msgspec.msgpack.Decoder(tuple[bytes, bytes, bytes, bytes]).decode
 
 
+def narrowed(thresholds: np.ndarray) -> np.ndarray:
+    """In single precision. A user may give one that is too large for it."""
+    return np.minimum(thresholds, LARGEST).astype(np.float32)
+
+
 def pack_rows(times: np.ndarray, values: Any, statistics: np.ndarray, thresholds: np.ndarray) -> bytes:
-    bits = np.clip(statistics, -_LARGEST, _LARGEST).astype(np.float32).view(np.uint32)
+    bits = np.clip(statistics, -LARGEST, LARGEST).astype(np.float32).view(np.uint32)
     rounded = (bits + (1 << _DROPPED_BITS - 1)) >> _DROPPED_BITS
     columns = (
         _pack(times, _PLAIN if times[0] == times[-1] else _ANY),
         pack_bytes(msgspec.json.encode(values)) if isinstance(values, list) else _pack(values.T.reshape(-1), _ANY),
         _pack(rounded, _PLAIN),
-        _pack(thresholds.astype(np.float32), _PLAIN),
+        _pack(narrowed(thresholds), _PLAIN),
     )
     return msgspec.msgpack.encode(columns)
 

@@ -40,7 +40,7 @@ def pack_progress(head: "Head") -> bytes:
     reading = head.reading
     times = head.last_time, head.last_seen, head.last_read or 0, head.step
     numbers = (
-        math.nan if head.last_value is None else head.last_value,
+        head.last_value if isinstance(head.last_value, float | int) else math.nan,  # It may have been a label.
         head.usual_gap,
         reading.statistic,
         reading.threshold,

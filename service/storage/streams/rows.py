@@ -16,7 +16,7 @@ import msgspec
 import numpy as np
 
 from service.storage.streams.head import Head
-from service.storage.streams.packing import pack_rows, unpack_rows
+from service.storage.streams.packing import LARGEST, narrowed, pack_rows, unpack_rows
 
 ONE_NUMBER = struct.Struct("<qdfd")
 _PACKED = b"packed "  # starts a chunk's kind; those of format 1 hold plain rows
@@ -67,10 +67,10 @@ def encode_rows(rows: Rows) -> bytes:
         columns = map(int, times), rows.statistics.tolist(), rows.thresholds.tolist(), values
         return _encode_lines(list(zip(*columns, strict=True)))
     if values.size == 1:
-        return ONE_NUMBER.pack(times[0], rows.statistics[0], rows.thresholds[0], values[0, 0])
+        return ONE_NUMBER.pack(times[0], rows.statistics[0], min(rows.thresholds[0], LARGEST), values[0, 0])
     table = np.empty(len(times), row_type(values.shape[1]))
     table["time"] = times
-    table["statistic"], table["threshold"], table["values"] = rows.statistics, rows.thresholds, values
+    table["statistic"], table["threshold"], table["values"] = rows.statistics, narrowed(rows.thresholds), values
     return table.tobytes()
 
 
@@ -146,7 +146,7 @@ def columns(head: Head, data: bytes, kind: bytes | None = None) -> tuple[np.ndar
         lines = _LABEL_ROWS.decode_lines(data)
         times, values = np.array([line[0] for line in lines], np.int64), [line[3] for line in lines]
         statistics = np.array([line[1] for line in lines], float)
-        thresholds = np.array([line[2] for line in lines], np.float32)
+        thresholds = narrowed(np.array([line[2] for line in lines], float))
     else:
         table = np.frombuffer(data, row_type(head.dimensions))
         times, values, statistics, thresholds = table["time"], table["values"], table["statistic"], table["threshold"]

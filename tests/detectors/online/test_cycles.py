@@ -63,3 +63,11 @@ def test_a_period_can_be_set_on_a_running_detector():
     assert len(detector.update(values[:2000])) >= 6
     detector.retune(period=500)
     assert detector.update(values[2000:]) == []
+
+
+def test_a_long_period_can_be_shortened():
+    detector, values = detectors.Auto(period=100_000), days("office hours", 500, 4)
+    detector.update(values[:1000])
+    detector.retune(period=500)
+    detector.update(values[1000:])
+    assert detectors.load(detector.dump()).period == 500

@@ -32,6 +32,14 @@ def test_a_change_adds_to_what_each_stream_has(api):
     assert status(api, "pb")["cooldown"] is None
 
 
+def test_what_a_change_leaves_out_stays(api):
+    make(api, qa={"labels": {"site": "north"}, "limits": {"min": 1}, "min_change": {"sigma": 2}})
+    ok(api.patch("/v1/streams?match=q*", json={"labels": {}, "limits": {"max": 9}, "min_change": {"absolute": 3}}))
+    shown = status(api, "qa")
+    assert (shown["labels"], shown["limits"]) == ({"site": "north"}, {"min": 1, "max": 9})
+    assert (shown["min_change"]["sigma"], shown["min_change"]["absolute"]) == (2, 3)
+
+
 def test_one_refusal_does_not_stop_the_others(api):
     send(api, "wide-1", [1.0])
     send(api, "wide-2", [[1.0, 2.0]])

@@ -77,6 +77,37 @@ def test_a_first_value_that_is_refused_or_unusual_leaves_nothing_of_its_stream_b
     ]
 
 
+def test_a_stream_of_labels_that_is_turned_to_numbers_takes_scrapes(server):
+    ok(server.api.put(path("codes"), json={"detector": {"method": "categorical"}}))
+    send(server.api, "codes", [500, "timeout"], timestamps=[START - 2, START - 1])
+    ok(server.api.put(path("codes"), json={"detector": {"method": "auto"}}))
+    scrape(server, ["codes", "beside"], [[1.0, 1.0]] * 3)
+    assert history(server.api, "codes")["values"] == [500, None, 1, 1, 1]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_threshold_beyond_single_precision_is_stored(api):
+    ok(api.put(path("deaf"), json={"detector": {"threshold": 1e300}}))
+    for values in ([1.0], [2.0], [3.0, 4.0], noise(600)):
+        send(api, "deaf", values)
+    assert min(history(api, "deaf")["thresholds"]) > 1e38
+
+
+@pytest.mark.parametrize("broken", ["seats.Seats.pack", "lane.count_batch", "round.Round._commit"])
+def test_a_fault_in_a_round_is_answered_and_holds_up_no_stream(serve, monkeypatch, broken):
+    api = serve().api
+
+    def post(tick):
+        return api.post("/write?precision=s", content=f"m a={tick},b={tick} {START + tick}", timeout=20).status_code
+
+    assert [post(0), post(1), post(2)] == [204] * 3
+    with monkeypatch.context() as patch:
+        patch.setattr(f"service.engine.{broken}", None)
+        assert post(3) >= 500
+    assert [post(3), post(4)] == [204] * 2
+    assert history(api, "m.a")["values"] == history(api, "m.b")["values"] == [0, 1, 2, 3, 4]
+
+
 def test_a_cache_that_is_a_little_too_small_misses_a_little(serve, monkeypatch):
     names, reads = [f"s{number:02}" for number in range(40)], []
     ample = serve()

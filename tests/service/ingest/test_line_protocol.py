@@ -20,8 +20,13 @@ def parse(text, precision="ns", most=10**6):
     return samples
 
 
+def batches_of(samples):
+    batches, scrape = samples.sorted_out
+    return scrape.batches() | batches
+
+
 def values(text):
-    return {name: batch.values for name, batch in parse(text).batches().items() if type(batch.values[0]) is float}
+    return {name: batch.values for name, batch in batches_of(parse(text)).items() if type(batch.values[0]) is float}
 
 
 @pytest.mark.parametrize(
@@ -52,7 +57,7 @@ def test_lines(line, expected):
     [("ns", 3600 * 10**9), ("u", 3600 * 10**6), ("ms", 3_600_000), ("s", 3600), ("h", 1)],
 )
 def test_precision(precision, time):
-    assert parse(f"m v=1 {time}", precision).batches()["m.v"].times == [3600 * 10**6]
+    assert batches_of(parse(f"m v=1 {time}", precision))["m.v"].times == [3600 * 10**6]
 
 
 @pytest.mark.parametrize(
@@ -118,7 +123,7 @@ def test_what_the_real_client_writes_is_read_and_no_two_series_meet(points, rema
         Point.from_dict({"measurement": name, "tags": tags, "fields": {field: i / 4, "zz": remark}, "time": 1000})
         for i, (name, tags, field) in enumerate(points)
     ]
-    batches = parse("\n".join(line.to_line_protocol() for line in lines)).batches().values()
+    batches = batches_of(parse("\n".join(line.to_line_protocol() for line in lines))).values()
     numbers = [(batch.series.labels, batch.values) for batch in batches if not batch.series.metric.endswith(".zz")]
     assert numbers == [(p[1], [i / 4]) for i, p in enumerate(points)]
 
@@ -142,6 +147,6 @@ def test_the_quick_way_for_plain_lines_reads_what_the_general_one_does(text, pre
     quick = parse(text, precision)
     with mock.patch("service.ingest.plain_lines.PlainLines.cut", return_value=None):
         general = parse(text, precision)
-    assert repr((sorted(quick.batches().items()), quick.faults)) == repr(
-        (sorted(general.batches().items()), general.faults)
+    assert repr((sorted(batches_of(quick).items()), quick.faults)) == repr(
+        (sorted(batches_of(general).items()), general.faults)
     )

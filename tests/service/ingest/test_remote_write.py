@@ -13,6 +13,7 @@ from service.common.names import check_name
 from service.common.problems import Problem
 from service.ingest.remote_write import parse_write_request
 from service.ingest.samples import Samples
+from tests.service.ingest.test_line_protocol import batches_of
 
 STALE = bytes.fromhex("020000000000f07f")
 START = 1_700_000_000_000
@@ -92,5 +93,5 @@ def test_any_damage(labels, position, inserted, after_packing):
     samples = Samples(START * 1000, 1000)
     with suppress(Problem):
         parse_write_request(body if after_packing else packed(body), samples, 10_000)
-    for name in samples.batches():
+    for name in batches_of(samples):
         check_name(name)

@@ -17,6 +17,7 @@ from detectors.online.explain.routine import Routine
 from detectors.online.lookouts import NONE
 from detectors.online.options import DEFAULT_ARL
 from detectors.online.state import require
+from detectors.online.thresholds import Curve
 from detectors.online.values import as_rows, require_positive
 
 
@@ -137,12 +138,13 @@ class NumericDetector(Detector):
             pattern=account.pattern,
         )
         trace.alarms[position], trace.statistics[position] = self._from_origin(alarm), statistic
-        if trace.detailed:
+        # A clock that was set back is not remembered until it has caught up.
+        if trace.detailed and records["clock"][0] == records["memory"]["end"][0]:
             trace.pasts[position] = recollect(records)
         self._begin_regime(account, alarm.routine)
 
     def _begin_regime(self, account: Account, routine: bool) -> None:
-        change, main = account.change, account.dimensions[0]
+        change, main = account.change, account.main
         self._channels.restart([track.n - track.split_at(account.tick) for track in account.tracks])
         for dimension in account.dimensions:
             self._channels.accept(dimension, *account.told(dimension, routine))
@@ -164,6 +166,10 @@ class NumericDetector(Detector):
         self._learned.settle(is_nature)
         self._verdict_at, self._on_trial = NEVER, None
         self._revise_threshold()
+
+    def use_curve(self, curve: Curve) -> None:
+        super().use_curve(curve)
+        self._plan_stop()
 
     def retune(self, arl: float | None = None, period: int | None = None) -> None:
         super().retune(arl, period)
@@ -191,12 +197,6 @@ class NumericDetector(Detector):
     @property
     def period(self) -> int | None:
         return self._cycles.period or None
-
-    def _null_values(self, generator: np.random.Generator, count: int) -> np.ndarray:
-        noise = generator.standard_normal((count, self.dimensions))
-        if self.options["preprocess"] == "difference":
-            return noise.cumsum(axis=0)
-        return np.exp(0.001 * noise.cumsum(axis=0)) if self.options["preprocess"] == "log_return" else noise
 
     def _arrays(self) -> dict[str, np.ndarray]:
         return super()._arrays() | {"channels": self._channels.records, "alarms": self._routine.earlier}

@@ -4,7 +4,7 @@ import { fill, h, render } from "../lib/dom.js";
 import { atPace, isTooRare } from "../lib/pace.js";
 import { elements, field, fold, numberOrText, readAll, schemaField, select } from "./fields.js";
 
-// Three ways to say how readily the detector alarms, of which it takes one: [option, name, unit, example, hint].
+// Three ways to say how readily the detector alarms, of which it takes one: [option, name, label, example, hint].
 const SENSITIVITIES = [
   ["arl", "By observations", "One false alarm in", "100000", "Observations between false alarms, on average."],
   ["false_alarm_every", "By time", "One false alarm in", "30d", "A time such as `12h` or `30d`, on average."],

@@ -1,6 +1,6 @@
 -- Reads a stream for display. plan: how many of the newest rows to add.
 -- keys: progress, sheets, state, alarms, history, tail.  args: the stream's name.
-local LONGEST_ROW, MOST_CHUNKS = 528, 4
+local LONGEST_ROW, MOST_CHUNKS = 532, 4
 
 local function run(rows, keys, args)
   local _, head, progress = read_head(keys[1], keys[2], args[1], keys[3])

@@ -57,10 +57,7 @@ function needs.unlink(keys, _, check, emptied)
   return check('UNLINK', keys[1])
 end
 
-local TYPES = {
-  APPEND = 'string', INCR = 'string', INCRBY = 'string', RPUSH = 'list', SADD = 'set', SREM = 'set',
-  H = 'hash', L = 'list', X = 'stream', Z = 'zset',
-}
+local TYPES = {APPEND = 'string', RPUSH = 'list', H = 'hash', L = 'list', X = 'stream', Z = 'zset'}
 local allowed, types, emptied = {}, {}, {}
 
 -- Why a command would fail, if it would. `types` holds for the whole script, `emptied` for one commit.
