@@ -34,12 +34,12 @@ class Runners:
         self.threads = ThreadPoolExecutor(max(2, os.cpu_count() or 1), "detector")
         self.children = Children(processes)
         # Kernels compile on first use, so a kind of detector stays off the event loop until it has seen some work.
-        self.experience = Counter({_kind(MonitorSettings()): _SEASONED})
+        self.experience = Counter({_kind(MonitorSettings(), 1): _SEASONED})
 
-    def is_quick(self, settings: MonitorSettings, cost: float) -> bool:
+    def is_quick(self, settings: MonitorSettings, dimensions: int, cost: float) -> bool:
         """Whether so many seconds of this detector's work may be done on the event loop."""
         in_child = settings.detector["method"] in _IN_A_CHILD
-        return cost < _INLINE_SECONDS and not in_child and self.experience[_kind(settings)] >= _SEASONED
+        return cost < _INLINE_SECONDS and not in_child and self.experience[_kind(settings, dimensions)] >= _SEASONED
 
     def stop(self) -> None:
         self.threads.shutdown(wait=False, cancel_futures=True)
@@ -55,7 +55,7 @@ class Detection:
     def __init__(self, runners: Runners, settings: MonitorSettings) -> None:
         self._runners = runners
         self._settings = settings
-        self._kind = _kind(settings)
+        self._dimensions = 1
         self.in_child = settings.detector["method"] in _IN_A_CHILD
         self._monitor: Any = None  # its dump, if it runs in a child
 
@@ -111,10 +111,10 @@ class Detection:
         length = max(1, int((_CHILD_SLICE_SECONDS if self.in_child else _THREAD_SLICE_SECONDS) / tick_cost))
         for start in range(0, count, length):
             yield min(length, count) * tick_cost, slice(start, start + length)
-        self._runners.experience[self._kind] += count
+        self._runners.experience[_kind(self._settings, self._dimensions)] += count
 
     def _is_quick(self, cost: float) -> bool:
-        return self._runners.is_quick(self._settings, cost)
+        return self._runners.is_quick(self._settings, self._dimensions, cost)
 
     async def _begin(self, cost: float, make: Callable[..., Monitor], *args: Any) -> None:
         args = (self._settings, *args)
@@ -124,6 +124,7 @@ class Detection:
             return
         self._monitor = make(*args) if self._is_quick(cost) else await self._in_thread(make, *args)
         self.reading, self.size = self._monitor.reading, self._monitor.nbytes
+        self._dimensions = self._monitor.detector.dimensions
 
     async def _call(self, cost: float, action: Action, *args: Any) -> Any:
         if self.in_child:
@@ -143,9 +144,9 @@ class Detection:
         return asyncio.get_running_loop().run_in_executor(self._runners.threads, function, *args)
 
 
-def _kind(settings: MonitorSettings) -> tuple[Any, ...]:
+def _kind(settings: MonitorSettings, dimensions: int) -> tuple[Any, ...]:
     options = settings.detector
-    return options["method"], options.get("preprocess"), options.get("basis"), settings.type == "price"
+    return options["method"], options.get("preprocess"), options.get("basis"), settings.type == "price", dimensions > 1
 
 
 def _observe(monitor: Monitor, name: str, values: Any, times: Any, ledger: Ledger) -> tuple[Findings, Ledger]:

@@ -25,6 +25,7 @@ from service.engine.restore import SHARED_FOR, Diverged, restore_head, restore_m
 from service.engine.seats import Seats
 from service.engine.store import TURN_SECONDS, Found, Overtaken, Repeated, Store, Unsure
 from service.engine.turn import Turn
+from service.engine.values import width_of
 from service.storage.scripts import PartFailed
 from service.storage.streams.head import Damaged
 
@@ -175,7 +176,8 @@ class Round:
         stream = turn.stream
         birth = self._births.get(stream.name)
         cost = 0 if birth else stream.head.reading.tick_cost * max(turn.size, replayed / _REPLAY_PATIENCE)
-        if turn.size < LARGE and self._context.runners.is_quick((birth or stream).settings, cost):
+        dimensions = birth.settings.width or width_of(turn.batches[0].values) if birth else stream.head.dimensions
+        if turn.size < LARGE and self._context.runners.is_quick((birth or stream).settings, dimensions, cost):
             return False
         self._start([turn])
         return True

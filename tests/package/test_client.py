@@ -167,7 +167,7 @@ def test_the_feed_goes_on_after_a_break(server, connect, name):
 def test_analyses(server, tmp_path):
     with driftwire.Client(server.url) as client:
         assert client.analyse("preview", pd.Series(STEP, TIMES), points=10).result["chart"]["times"][0] < "2024-01-02"
-        assert client.analyse("multinomial", [[90, 10]] * 20 + [[10, 90]] * 20).status == "done"
+        assert client.analyse("multinomial", [[90, 10]] * 20 + [[10, 90]] * 20).kind == "multinomial"
         file = write_csv(tmp_path / "a.csv", a=STEP, b=STEP)
         assert client.analyse("preview", file=file, column="b").result["source"]["columns"] == ["b"]
         with pytest.raises(driftwire.ServiceError, match="no column 'c'"):

@@ -88,7 +88,7 @@ def test_a_stream_of_labels_that_is_turned_to_numbers_takes_scrapes(server):
 @pytest.mark.filterwarnings("error")
 def test_a_threshold_beyond_single_precision_is_stored(api):
     ok(api.put(path("deaf"), json={"detector": {"threshold": 1e300}}))
-    for values in ([1.0], [2.0], [3.0, 4.0], noise(600)):
+    for values in ([1.0], [2.0], [3.0, 4.0], noise(600).tolist()):
         send(api, "deaf", values)
     assert min(history(api, "deaf")["thresholds"]) > 1e38
 
