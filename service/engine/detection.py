@@ -18,6 +18,7 @@ from detectors.monitor.policy import Ledger
 from detectors.monitor.settings import MonitorSettings
 from detectors.monitor.types import Type
 from service.common.children import Children
+from service.engine.newborn import Newborn
 
 _IN_A_CHILD = frozenset({"neural"})
 _INLINE_SECONDS = 0.002
@@ -58,9 +59,23 @@ class Detection:
         self._dimensions = 1
         self.in_child = settings.detector["method"] in _IN_A_CHILD
         self._monitor: Any = None  # its dump, if it runs in a child
+        self._newborn: Newborn | None = None  # in its place
 
     async def create(self, dimensions: int, start: int, guesses: bool, first_guess: Type) -> None:
-        await self._begin(0, Monitor.create, dimensions, start, guesses, first_guess)
+        if (
+            dimensions == 1
+            and self._is_quick(0)
+            and (newborn := Newborn.of(self._settings, start, guesses, first_guess))
+        ):
+            self._newborn, self.reading, self.size = newborn, newborn.reading, newborn.size
+        else:
+            await self._begin(0, Monitor.create, dimensions, start, guesses, first_guess)
+
+    def grow_up(self) -> bool:
+        """Makes the monitor, if that was put off. Returns whether it was."""
+        if newborn := self._newborn:
+            self._monitor, self._newborn = newborn.grown(), None
+        return newborn is not None
 
     async def load(self, snapshot: bytes) -> None:
         await self._begin(0, Monitor.load, snapshot)
@@ -71,7 +86,8 @@ class Detection:
     @property
     def for_rounds(self) -> Monitor | None:
         """The monitor, if thousands like it can take a row each on the event loop."""
-        return self._monitor if not self.in_child and self._monitor.joins_rounds and self._is_quick(0) else None
+        monitor = None if self.in_child else self._monitor
+        return monitor if monitor and monitor.joins_rounds and self._is_quick(0) else None
 
     async def reconfigure(self, settings: MonitorSettings) -> bool:
         """False, with nothing changed, if what was learned does not hold under these settings."""
@@ -81,6 +97,9 @@ class Detection:
 
     async def observe(self, name: str, values: Any, times: Any, ledger: Ledger) -> tuple[Findings, Ledger]:
         """The ledger comes back because a child works on a copy."""
+        if self._newborn and (first := self._newborn.take(values, times)):
+            self.reading = self._newborn.reading
+            return first, ledger
         parts = []
         for cost, part in self._slices(len(values)):
             findings, ledger = await self._call(cost, _observe, name, values[part], times[part], ledger)
@@ -103,6 +122,7 @@ class Detection:
         self.reading = self._monitor.reading
 
     def dump(self) -> bytes:
+        self.grow_up()
         return bytes(self._monitor if self.in_child else self._monitor.dump())
 
     def _slices(self, count: int) -> Iterator[tuple[float, slice]]:
@@ -127,6 +147,7 @@ class Detection:
         self._dimensions = self._monitor.detector.dimensions
 
     async def _call(self, cost: float, action: Action, *args: Any) -> Any:
+        self.grow_up()
         if self.in_child:
             run = self._runners.children.run
             result, self._monitor, self.reading = await run(

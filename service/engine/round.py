@@ -34,6 +34,7 @@ log = logging.getLogger(__name__)
 _BUSY = "Other writers keep this stream busy. Try again."
 _MOST_ATTEMPTS = 10
 _PATIENCE = 30.0
+_TURNS_AT_ONCE = 128
 _TURN_POLL = 0.001
 _REPLAY_PATIENCE = 10  # Misses come by the thousand, so a replay may take this many times as long as a quick batch.
 _SLICE_SECONDS = 0.01  # of work, before the event loop gets a look at other requests
@@ -85,17 +86,36 @@ class Round:
         if unread:
             ready += await self._read(unread)
         if column is None:
+            await self._grow_up(ready)
             column, ready = column_of(ready, self._seats, lambda done: self._settle(done, None))
         if column is None:
-            await self._commit(await self._apply(ready))
+            await self._apply_and_commit([], ready)
         else:
             lane = Lane(self._context, self._store, self._seats, column, self._complete)
             await lane.run(self._breathe)
-            await self._commit(lane.changed + await self._apply(ready + lane.declined))
+            await self._apply_and_commit(lane.changed, ready + lane.declined)
             await lane.confirm()
             self._failed += lane.failed
         if self._failed:
             await self._mend()
+
+    async def _grow_up(self, turns: list[Turn]) -> None:
+        for turn in turns:
+            if (detection := turn.stream.detection) and detection.grow_up():
+                turn.stream.open_lane()
+                await self._breathe()
+
+    async def _apply_and_commit(self, changed: list[Turn], turns: list[Turn]) -> None:
+        """In parts, so that Redis stores one while the next is applied."""
+        earlier = []
+        for first in range(0, len(turns), _TURNS_AT_ONCE):
+            if first:
+                earlier.append(asyncio.create_task(self._commit(changed)))
+                changed = []
+            changed += await self._apply(turns[first : first + _TURNS_AT_ONCE])
+        await self._commit(changed)
+        for task in earlier:
+            await task
 
     async def _commit(self, turns: list[Turn]) -> None:
         if not turns:
@@ -110,12 +130,12 @@ class Round:
     async def _read(self, turns: list[Turn]) -> list[Turn]:
         for turn in turns:
             self._seats.vacate(turn.stream)
-        answers = await asyncio.gather(*map(self._store.fetch, turns), return_exceptions=True)
+        answers = list(map(self._store.fetch, turns))
         restored: list[Turn] = []
         unborn: list[Turn] = []
         for turn, answer in zip(turns, answers, strict=True):
             try:
-                found = self._store.found(turn.stream, answer)
+                found = await self._store.found(turn.stream, answer)
                 if found is True and self._shares:
                     self._start([turn])
                 elif await self._restore(turn, await self._wait_for_turn(turn) if found is True else found or None):
@@ -128,8 +148,7 @@ class Round:
     async def _wait_for_turn(self, turn: Turn) -> Found | None:
         while (waited := time.monotonic() - self._began) < _PATIENCE:
             await asyncio.sleep(min(_TURN_POLL + waited / 8, 0.1))
-            (answer,) = await asyncio.gather(self._store.fetch(turn), return_exceptions=True)
-            if (found := self._store.found(turn.stream, answer)) is not True:
+            if (found := await self._store.found(turn.stream, self._store.fetch(turn))) is not True:
                 self._began = time.monotonic()
                 return found or None
         raise Problem(503, _BUSY)

@@ -104,13 +104,12 @@ class Store:
         return self._read.submit(own.partition, plan, script_keys, (stream.encoded_name, *reply_keys), _FETCH_BYTES)
 
     @staticmethod
-    def found(stream: Stream, answer: list[Any] | BaseException) -> Found | bool:
+    async def found(stream: Stream, answer: asyncio.Future[list[Any]]) -> Found | bool:
         """False if the stream does not exist; True if it is another writer's turn."""
-        if isinstance(answer, PartFailed):
-            raise _failure(answer, "read")
-        if isinstance(answer, BaseException):
-            raise answer
-        outcome, *fields = answer
+        try:
+            outcome, *fields = await answer
+        except PartFailed as error:
+            raise _failure(error, "read") from None
         stream.has_remains = outcome == b"remains"
         if outcome == b"newer":
             check_format(fields[0])
