@@ -4,6 +4,7 @@ from detectors.errors import InputError, NewerState, StateError
 from detectors.monitor.monitor import Outdated
 from service.common import times
 from service.common.problems import TooNew
+from service.engine import timers
 from service.engine.context import Context
 from service.engine.detection import Detection
 from service.engine.store import Found
@@ -58,6 +59,7 @@ async def restore_monitor(context: Context, stream: Stream, found: Found) -> Non
         stream.tail, stream.ready = bytearray(found.tail or b""), True
     stream.damage_noted = found.damage is not None
     stream.open_lane()
+    timers.resume(context, stream, times.now())
     if stream.damage_noted:
         stream.timer_holds_until = 0  # Its next row gets a commit, which takes the note away.
 

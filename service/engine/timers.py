@@ -55,22 +55,34 @@ def schedule(context: Context, commit: Commit) -> None:
     """Keeps the stream's timer no later than its next deadline."""
     stream = commit.stream
     head = stream.head
-    due, expiry = _silence_deadline(context, stream), _expiry_deadline(context, stream)
-    if expiry is not None and (due is None or expiry < due):
-        due = expiry
-    if head.reading.pending:
-        due = commit.now + _PENDING_POLL
+    if (due := _next_deadline(context, stream, commit.now)) is not None:
+        # A timer that rings early is only set again, so a busy stream moves its own before it would ring: when it can
+        # do so along with other steps, or else at the last moment.
+        least = 0 if head.reading.pending else commit.now + (due - commit.now) * _TIMER_MOVED_AT
+        if head.timer is None or not least <= head.timer <= due:
+            head.timer = due
+            commit.add("ZADD", keys.timers(stream.partition), due, stream.name)
+    stream.timer_holds_until = _holds_until(head, due, commit.now)
+
+
+def resume(context: Context, stream: Stream, now: int) -> None:
+    """Of a stream that was read. While its timer holds, a row needs no commit of its own."""
+    due = _next_deadline(context, stream, now)
+    # With no deadline now, the next row may give it one.
+    stream.timer_holds_until = 0 if due is None else _holds_until(stream.head, due, now)
+
+
+def _holds_until(head: Head, due: int | None, now: int) -> float:
     if due is None:
-        stream.timer_holds_until = math.inf
-        return
-    # A timer that rings early is only set again, so a busy stream moves its own before it would ring: when it can do
-    # so along with other steps, or else at the last moment.
-    wait = due - commit.now
-    spent = head.timer is not None and head.timer - commit.now < wait * _TIMER_MOVED_AT and not head.reading.pending
-    if head.timer is None or due < head.timer or spent:
-        head.timer = due
-        commit.add("ZADD", keys.timers(stream.partition), due, stream.name)
-    stream.timer_holds_until = head.timer - wait * _TIMER_DUE_AT
+        return math.inf
+    return 0 if head.timer is None or due < head.timer else head.timer - (due - now) * _TIMER_DUE_AT
+
+
+def _next_deadline(context: Context, stream: Stream, now: int) -> int | None:
+    if stream.head.reading.pending:
+        return now + _PENDING_POLL
+    silence, expiry = _silence_deadline(context, stream), _expiry_deadline(context, stream)
+    return silence if expiry is None else expiry if silence is None else min(silence, expiry)
 
 
 async def ring(context: Context, commit: Commit) -> None:
