@@ -14,6 +14,7 @@ from detectors.online.channel import regimes, ticks
 from detectors.online.channel.record import CHANNEL
 from detectors.online.registry import create
 from service.common.compiling import telling_of_compilation
+from service.common.garbage import collect_rarely
 from service.engine import seats
 from service.ingest.plain_lines import PlainLines
 
@@ -40,6 +41,7 @@ def _warm_up_engine() -> None:
 
 
 if __name__ == "__main__":
+    collect_rarely()
     with telling_of_compilation(lambda line: print(line, file=sys.stderr), work_ahead):
         warm_up()
         create({"method": "categorical"}).update(["a", "b"] * 100 + ["c"] * 100)

@@ -19,6 +19,7 @@ from uvicorn.supervisors import Multiprocess
 
 from service.app import create_app
 from service.common.compiling import telling_of_compilation
+from service.common.garbage import collect_rarely
 from service.common.logs import configure_logs
 from service.common.protocol import HttpProtocol
 from service.metrics.workers import shared_metrics
@@ -121,6 +122,6 @@ def _stop_with_parent() -> None:
 def _tune_interpreter() -> None:
     # Walking the imported modules in every full collection would pause requests for a tenth of a second.
     gc.freeze()
-    gc.set_threshold(20_000)
+    collect_rarely()
     # While a thread runs Python code, the event loop waits this long after each of its system calls.
     sys.setswitchinterval(0.0005)

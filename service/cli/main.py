@@ -13,6 +13,7 @@ from service.cli.segment import segment
 from service.cli.send import send
 from service.cli.serve import serve
 from service.cli.worker import worker
+from service.common.garbage import collect_rarely
 
 app = typer.Typer(cls=Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -31,3 +32,4 @@ def main(
     _: Annotated[bool, typer.Option("--version", help="Print the version.", callback=_print_version)] = False,
 ) -> None:
     """Watches streams of numbers and says when their behaviour changes."""
+    collect_rarely()

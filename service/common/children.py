@@ -9,6 +9,7 @@ from collections.abc import Callable
 from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from typing import Any, TypeVar
 
+from service.common.garbage import collect_rarely
 from service.common.problems import Problem
 
 Result = TypeVar("Result")
@@ -43,6 +44,7 @@ class Children:
 
 
 def _settle_in() -> None:
+    collect_rarely()
     # Requests come first, and a signal to the whole process group must let the server finish those in flight.
     os.nice(5)
     os.environ.setdefault("OMP_NUM_THREADS", "1")

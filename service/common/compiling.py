@@ -1,6 +1,5 @@
 """Tells that numba is compiling, so that a first start does not look like a hang, and speeds it up."""
 
-import gc
 import multiprocessing
 import os
 import signal
@@ -12,8 +11,9 @@ from typing import Any
 
 from numba.core import event
 
+from service.common.garbage import collect_rarely
+
 _REPORT_SECONDS = 3
-_RARE_COLLECTIONS = 100_000  # Objects between them. At Python's default they take an eighth of the compiler's time.
 _OWN_PACKAGES = ("detectors.", "service.")
 
 
@@ -44,8 +44,6 @@ def telling_of_compilation(say: Callable[[str], object], ahead: Callable[[], Non
     """Does nothing if nothing is compiled inside the block. Otherwise `ahead` runs in a second process meanwhile."""
 
     def begin() -> None:
-        stack.callback(gc.set_threshold, *gc.get_threshold())
-        gc.set_threshold(_RARE_COLLECTIONS)
         if ahead and (os.cpu_count() or 1) > 1:
             helper = multiprocessing.get_context("spawn").Process(target=_help, args=(ahead,), daemon=True)
             helper.start()
@@ -66,5 +64,5 @@ def telling_of_compilation(say: Callable[[str], object], ahead: Callable[[], Non
 
 def _help(work: Callable[[], None]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # No second traceback after Ctrl-C.
-    gc.set_threshold(_RARE_COLLECTIONS)
+    collect_rarely()
     work()

@@ -1,7 +1,6 @@
 """New change-free runs from one sample, by the block bootstrap (Künsch; Politis and Romano)."""
 
 import numpy as np
-from scipy.stats import rankdata
 
 from detectors.errors import InputError
 
@@ -22,6 +21,9 @@ def _memory(series: np.ndarray) -> float:
 
 def _memory_of_column(column: np.ndarray) -> float:
     """Of the level or of the spread, whichever is longer."""
+    # scipy.stats takes most of a second to import, and the service imports this module as it starts.
+    from scipy.stats import rankdata
+
     ranks = rankdata(column[~np.isnan(column)][:LONGEST_LOOK])
     return max(_memory(ranks), _memory(np.abs(ranks - ranks.mean()))) if len(ranks) > 8 else 1.0
 

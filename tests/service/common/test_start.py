@@ -1,5 +1,8 @@
 """What a start reads from its surroundings, and says while it waits."""
 
+import subprocess
+import sys
+
 import numba
 import psutil
 import pytest
@@ -53,3 +56,11 @@ def test_only_a_start_that_compiles_says_so():
     assert "first start only" in first[0]
     assert first[-1].startswith("Compiled: 1 kernels in ")
     assert second == []
+
+
+def test_a_start_imports_none_of_the_slow_libraries():
+    program = "import sys, service.server; print(*sys.modules)"
+    imported = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert {"scipy.stats", "scipy.optimize", "polars", "matplotlib", "torch", "apprise"}.isdisjoint(imported)
