@@ -46,7 +46,7 @@ def main() -> None:
     options = parser.parse_args()
 
     results = defaultdict(list)
-    uvicorn = (sys.executable, "-m", "uvicorn", "benchmarks.speed.ingest:bare")
+    uvicorn = (sys.executable, "-m", "uvicorn", "benchmarks.speed.ingest:bare", "--timeout-keep-alive", "75")
     quiet = ("--no-access-log", "--log-level", "warning", "--no-proxy-headers", "--no-server-header")
     with (
         tempfile.TemporaryDirectory(dir=options.data_dir) as folder,
