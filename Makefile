@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+# Bytecode is made only for what is imported, and then kept: the tests start many processes.
+PIP_INSTALL := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable
+export PYTHONDONTWRITEBYTECODE :=
 
 .PHONY: install run test lint bench floors pins
 
@@ -9,7 +12,7 @@ install: $(INSTALLED)
 # The last step compiles the kernels, so that the first start need not.
 $(INSTALLED): pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[neural,dev]'
+	$(PIP_INSTALL) '.[neural,dev]'
 	$(BIN)/python -m service.precompile
 	touch $@
 
@@ -22,12 +25,12 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# The tests start many processes. With bytecode kept, each starts most of a second sooner.
+# Most tests wait for a server part of the time, so more run at once than two cores would suggest.
 test: lint
-	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadfile --quiet $(ARGS)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 4 --quiet $(ARGS)
 
 bench: install
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[bench]'
+	$(PIP_INSTALL) '.[bench]'
 	$(BIN)/python -m benchmarks $(ARGS)
 
 # Tests the least versions that pyproject.toml allows, in an environment of their own.

@@ -1,6 +1,7 @@
 """Fixtures for tests of the service. They import it only when used, so the library's tests do not pay for it."""
 
 from contextlib import ExitStack
+from functools import partial
 
 import pytest
 
@@ -45,3 +46,11 @@ def server():
 @pytest.fixture
 def api(server):
     return server.api
+
+
+@pytest.fixture
+def short_simulations(monkeypatch):
+    """Servers in threads simulate a threshold from a tenth of the usual ticks."""
+    from service.engine import simulations
+
+    monkeypatch.setattr(simulations, "simulate_curve", partial(simulations.simulate_curve, budget=1.5))

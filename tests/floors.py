@@ -22,6 +22,7 @@ TOOLS = [
     "pandas",
     "playwright",
     "pytest-timeout",
+    "pytest-xdist",
 ]
 TESTS = [
     *(f"tests/service/{name}" for name in ("test_serve.py", "cli", "common", "files", "metrics", "storage")),

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.receiver import Receiver
+from tests.support.series import path
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -61,6 +62,22 @@ def test_server_metrics(follow):
     assert re.search(r"rose from (19|20)[.\d]* to (59|60|61)[.\d]* a second", alarm["summary"])
 
 
+def test_production(spawn, tmp_path):
+    (block,) = blocks(ROOT / "docs/production.md", "sh")
+    exports, flags = block.split("driftwire serve")
+    flags = flags.replace("/var/lib", str(tmp_path)).replace("0.0.0.0", "127.0.0.1")
+    script = f'{exports} echo -n "$DRIFTWIRE_API_KEYS" > {tmp_path}/keys; exec "$@"'
+    api = spawn(*flags.split(), under=("bash", "-ec", script, "-")).api
+    admin, ingest = (
+        {"Authorization": f"Bearer {key.partition(':')[2]}"} for key in (tmp_path / "keys").read_text().split(",")
+    )
+    assert [api.post(path("a", "observations"), json=[1], headers=key).status_code for key in ({}, ingest)] == [
+        401,
+        200,
+    ]
+    assert [api.get(path("a"), headers=key).status_code for key in (ingest, admin)] == [403, 200]
+
+
 @pytest.mark.parametrize(
     ("page", "printed"), [("README.md", "203 200 level up"), ("docs/detection.md", " 300 level up")]
 )
@@ -71,9 +88,9 @@ def test_the_library_example(page, printed, capsys):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)", page.read_text()):
-        target = page.parent / path if path else page
-        assert target.exists(), path
+    for link, anchor in re.findall(r"\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)", page.read_text()):
+        target = page.parent / link if link else page
+        assert target.exists(), link
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]

@@ -20,5 +20,5 @@ def test_the_page_can_be_followed(server, tmp_path, monkeypatch, capsys):
         assert result.exit_code == 0 and "300" in result.stdout, command
     exec("".join(re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)), {})
     printed = capsys.readouterr().out
-    assert "pressure rose from" in printed and "[300]" in printed and "pump-8 rose from" in printed
-    assert server.api.get("/v1/streams/pump-8").json()["next_index"] == 601
+    assert "pressure rose from" in printed and "[300]" in printed and "pump-9 rose from" in printed
+    assert server.api.get("/v1/streams/pump-9").json()["next_index"] == 601

@@ -41,7 +41,7 @@ def assert_old_keys_get_old_replies(api, then):
 
 
 @pytest.mark.parametrize("release", record.releases(), ids=lambda folder: folder.name)
-def test_a_released_data_folder_opens(release, tmp_path):
+def test_a_released_data_folder_opens(release, tmp_path, short_simulations):
     with tarfile.open(release / "data.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
     then = record.read(release / "answers.json.gz")

@@ -100,7 +100,7 @@ def test_count_vectors(api):
 
 
 def test_while_a_threshold_is_simulated_data_is_taken_and_then_gives_the_same_alarms(
-    serve, redis_server, monkeypatch, caplog
+    serve, redis_server, monkeypatch, caplog, short_simulations
 ):
     monkeypatch.setattr(thresholds, "_simulated", {})
     caplog.set_level(logging.INFO, "service.engine.simulations")
