@@ -18,6 +18,8 @@ from service.ingest.mqtt.inbox import Complaints, Inbox
 from service.ingest.mqtt.session import TURN_SECONDS, Session
 
 log = logging.getLogger(__name__)
+# The library calls a lost connection an error. The listener reports it, as a warning, and connects again.
+logging.getLogger("mqtt").addFilter(lambda record: " on socket: " not in str(record.msg))
 
 _RETRY_SECONDS = 0.5
 _KEEPALIVE_SECONDS = 20
