@@ -39,7 +39,6 @@ RULES = {
     "lessons of earlier windows": {"preprocess.model.MEMORY": 1e-9},
     "newest values held back": {"channel.ticks.HELD_BACK": 0},
     "records are news": {"explain.routine.RECORD": math.inf},
-    "lulls are routine": {"explain.routine.LULL": 0.0},
     "faint shifts are routine": {"explain.describe.FAINT": 0.0},
 }
 

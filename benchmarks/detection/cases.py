@@ -118,6 +118,18 @@ def a_rise_among_failed_readings(rng):
     return bool(found) and abs(found[0].before.mean[0] - 20) < 0.2 and abs(found[0].after.mean[0] - 22) < 0.5
 
 
+def a_flag_keeps_switching(rng):
+    stays = rng.integers(250, 550, 7)
+    found = detectors.create().update(np.repeat(np.arange(7) % 2, stays))
+    return [alarm.change_index for alarm in found] == stays.cumsum()[:-1].tolist()
+
+
+def a_small_step_after_many_clear_ones(rng):
+    values = rng.normal(size=12_100) + 4 * (np.arange(12_100).clip(max=10_000) // 500 % 2)
+    values[12_000:] += 1.5
+    return paged(detectors.create().update(values), 12_000, 60)
+
+
 CASES: dict[str, Callable[[Generator], bool]] = {
     "A far move right after an alarm": right_after_an_alarm,
     **{
@@ -136,6 +148,8 @@ CASES: dict[str, Callable[[Generator], bool]] = {
     "A compressor cycles five times as fast": lambda rng: a_compressor_fails(
         rng, lambda rng: compressor(rng, 4, 8, 400)
     ),
+    "Each switch of a flag alarms": a_flag_keeps_switching,
+    "A small step after many clear ones": a_small_step_after_many_clear_ones,
     "A sensor freezes": a_sensor_freezes,
     "A wandering stream jumps within its range": a_wanderer_jumps,
     "A wandering stream sinks for 300 ticks": a_wanderer_sinks,

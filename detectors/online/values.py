@@ -60,7 +60,7 @@ def as_rows(values: Any, dimensions: int) -> np.ndarray:
             rows = np.where(np.ma.getmaskarray(values).reshape(rows.shape), np.nan, rows)
     else:
         rows = _row_by_row(values, dimensions)
-    if np.isinf(rows).any():
+    if np.count_nonzero(np.isinf(rows)):
         _refuse(int(np.isinf(rows).any(axis=1).argmax()), "is infinite; use NaN or null for a missing value")
     return rows if rows.flags.writeable else rows.copy()
 

@@ -98,12 +98,14 @@ class Past(NamedTuple):
         return self.start + self.width * np.arange(len(self.means)) + (self.width - 1) / 2
 
 
-@kernel
 def _in_order(ring: np.ndarray, first: int, end: int) -> np.ndarray:
-    entries = np.empty(end - first)
-    for i in range(end - first):
-        entries[i] = ring[(first + i) & (len(ring) - 1)]
-    return entries
+    start = first % len(ring)
+    over = start + end - first - len(ring)
+    return (
+        np.concatenate((ring[start:], ring[:over]), dtype=float)
+        if over > 0
+        else ring[start:][: end - first].astype(float)
+    )
 
 
 def recall(memory: np.void, resolution: int, most: int = TICKS) -> Past:

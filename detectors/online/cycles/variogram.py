@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from detectors.jit import kernel, vectorized
-from detectors.online.numerics.order import select
+from detectors.online.numerics.order import from_end
 
 FEWEST = 48  # Entries from which a series says anything of a cycle.
 SMOOTH = 2.5  # Standard errors of the sign test in `is_smooth`.
@@ -19,10 +19,15 @@ OVERLAP = 0.8  # The longest lag that is used, as a share of the series.
 def is_smooth(series: np.ndarray) -> bool:
     """Whether neighbours are more alike than distant entries, by a sign test. If not, a search would be wasted."""
     closer = further = far = 0
+    distant = np.empty(len(series))
     stride = int(0.618 * len(series))  # The golden section is near no simple ratio, so near no period.
     for i in range(1, len(series)):
         far += stride - (len(series) if far + stride >= len(series) else 0)
-        near_gap, far_gap = abs(series[i] - series[i - 1]), abs(series[i] - series[far])
+        distant[i] = series[far]
+    # A loop of its own, which the compiler can vectorize.
+    earlier, later, distant = series[:-1], series[1:], distant[1:]
+    for i in range(len(later)):
+        near_gap, far_gap = abs(later[i] - earlier[i]), abs(later[i] - distant[i])
         closer += near_gap < far_gap
         further += near_gap > far_gap
     return closer - further > SMOOTH * math.sqrt(closer + further)
@@ -58,8 +63,7 @@ def standardized(means: np.ndarray) -> np.ndarray:
     for j in range(last + 1, n):
         series[j] = means[last]
     _detrend(series)
-    ordered = series.copy()
-    low, high = select(ordered, n, n // CLIPPED), select(ordered, n, n - 1 - n // CLIPPED)
+    low, high = from_end(series, n // CLIPPED, 1.0), from_end(series, n // CLIPPED, -1.0)
     for i in range(n):
         series[i] = min(max(series[i], low), high)
     spread = _detrend(series)

@@ -34,7 +34,6 @@ BEYOND_NOISE = 3.9  # An episode must go this many mean steps between blocks, ov
 SPELLS, SPELLS_ERRORS = 0.08, 2.2  # The rank correlation, and the standard errors beyond it, that show spells.
 CRITICAL = 10.0  # Standard deviations of a level, or times a spread, from which news is critical.
 RECORD = 0.25  # A level is news this far beyond the furthest held, as a share of that.
-LULL = 2.5  # A stream whose scores are in any doubt may become this many times steadier for a while.
 REMEMBERED = 16
 SORTS = ("level", "spread", "shape", "stuck", "rhythm")
 
@@ -206,10 +205,8 @@ def _is_usual(channel: np.void, sort: str, history: _History, same: list[Earlier
     if rhythm.is_regular(channel["rhythm"]):
         return True  # An on-off machine that keeps its rhythm and its levels is well.
     doubt = channel["trust"]["doubt"].max()
-    if sort == "spread" and move < 0.0:
-        is_mild = history.old < LULL * history.new
-        if (is_mild and doubt > 1.0) or (history.in_spells and (is_mild or history.was_reached)):
-            return True
+    if sort == "spread" and move < 0.0 and history.in_spells and history.was_reached:
+        return True
     if is_first and doubt <= DOUBTED and not history.in_spells:
         return False  # The stream has been steady.
     if sort == "level" and channel["model"]["carry"] >= DRIFTING and (is_first or not history.was_made):

@@ -199,7 +199,7 @@ class Auto(SeparateDetector):
         return Suspect(int(self._banks["lags"][dimension, alternative]), dimension)
 
     def _restart(self) -> None:
-        self._banks[:] = 0
+        self._banks.view(np.uint8).fill(0)
 
     def _arrays(self) -> dict[str, np.ndarray]:
         return super()._arrays() | {"banks": self._banks}

@@ -26,6 +26,21 @@ def select(values: np.ndarray, count: int, place: int) -> float:
 
 
 @kernel
+def from_end(values: np.ndarray, place: int, sign: float) -> float:
+    """The value at `place` from the lowest (`sign` 1) or the highest (-1). Near an end it is quicker than `select`."""
+    nearest = np.empty(place + 1)
+    for i in range(place + 1):
+        nearest[i] = math.inf
+    for value in values:
+        if sign * value < nearest[place]:
+            i = place
+            while i and nearest[i - 1] > sign * value:
+                nearest[i], i = nearest[i - 1], i - 1
+            nearest[i] = sign * value
+    return float(sign * nearest[place])
+
+
+@kernel
 def median(values: np.ndarray, count: int) -> float:
     """Of those among the first `count` that are not NaN, or 0 if all are. They are reordered."""
     present = 0
