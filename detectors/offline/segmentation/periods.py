@@ -23,9 +23,9 @@ def likely_periods(grid: Floats) -> list[int]:
     for width in _widths(len(grid)):
         past = _past(grid, width)
         shortest = 2 if width == 1 else SHORTEST_IN_BLOCKS
-        best = periods.search(past, shortest) or periods.search(_without_jumps(past), shortest)
-        if best and all(abs(best[1] - period) > 0.05 * period for period in found):
-            found.append(best[1])
+        best = periods.search(past, shortest)[1] or periods.search(_without_jumps(past), shortest)[1]
+        if best and all(abs(best - period) > 0.05 * period for period in found):
+            found.append(best)
     return sorted(found)
 
 

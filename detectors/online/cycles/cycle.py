@@ -78,13 +78,9 @@ def take_out(cycle: Any, value: float, clock: int) -> tuple[float, float, float]
 
 
 @kernel
-def _usual_values(cycle: Any, first: int, width: int, count: int) -> np.ndarray:
-    values = np.empty(count)
-    for i in range(count):
+def usual_values(cycles: np.ndarray, first: int, width: int, count: int) -> np.ndarray:
+    """Of one cycle, at the middle of each of `count` blocks of `width` ticks from `first` on; zeros without a cycle."""
+    cycle, values = cycles[0], np.zeros(count)
+    for i in range(count if cycle.period else 0):
         values[i] = usual_at(cycle, first + i * width + width // 2)[0]
     return values
-
-
-def usual_values(cycle: np.void, first: int, width: int, count: int) -> np.ndarray:
-    """At the middle of each of `count` blocks of `width` ticks, from `first` on; zeros without a cycle."""
-    return _usual_values(cycle, first, width, count) if cycle["period"] else np.zeros(count)

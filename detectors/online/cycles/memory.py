@@ -12,7 +12,6 @@ BLOCKS = 1024  # At each of the two coarser resolutions.
 FINE = 8  # Ticks in a block of the finer of the two.
 COARSE = 64  # And of the other, unless a long period asks for a multiple.
 LARGEST = 1e37  # Fits single precision.
-NO_STEPS = np.zeros(0)
 
 # Values are relative to `anchor`. A block is (mean, mean step).
 MEMORY = np.dtype(
@@ -98,22 +97,23 @@ class Past(NamedTuple):
         return self.start + self.width * np.arange(len(self.means)) + (self.width - 1) / 2
 
 
-def _in_order(ring: np.ndarray, first: int, end: int) -> np.ndarray:
-    start = first % len(ring)
-    over = start + end - first - len(ring)
-    return (
-        np.concatenate((ring[start:], ring[:over]), dtype=float)
-        if over > 0
-        else ring[start:][: end - first].astype(float)
-    )
+@kernel
+def recalled(memories: np.ndarray, resolution: int, most: int) -> tuple[int, int, np.ndarray, np.ndarray]:
+    memory = memories[0]
+    width = 1 if resolution == 0 else FINE if resolution == 1 else memory.coarse
+    count = min(memory.end // width, BLOCKS if resolution else TICKS, most)
+    first, means, steps = memory.end // width - count, np.empty(count), np.empty(count if resolution else 0)
+    for i in range(0 if resolution else count):
+        means[i] = memory.ticks[(first + i) & (TICKS - 1)]
+    for i in range(len(steps)):
+        means[i] = memory.blocks[resolution - 1, (first + i) & (BLOCKS - 1), 0]
+        steps[i] = memory.blocks[resolution - 1, (first + i) & (BLOCKS - 1), 1]
+    return first * width, width, means, steps
 
 
-def recall(memory: np.void, resolution: int, most: int = TICKS) -> Past:
-    """The latest entries. Resolution 0 is single ticks, which have no steps, 1 fine blocks and 2 coarse blocks."""
-    width = 1 if resolution == 0 else FINE if resolution == 1 else int(memory["coarse"])
-    end = int(memory["end"]) // width
-    first = max(end - min(BLOCKS if resolution else TICKS, most), 0)
-    if not resolution:
-        return Past(first, 1, _in_order(memory["ticks"], first, end), NO_STEPS)
-    means, steps = memory["blocks"][resolution - 1].T
-    return Past(first * width, width, _in_order(means, first, end), _in_order(steps, first, end))
+def recall(memory: np.ndarray, resolution: int, most: int = TICKS) -> Past:
+    """The latest entries. Resolution 0 is single ticks, which have no steps, 1 fine blocks and 2 coarse blocks.
+
+    `memory` is an array of one record, which is far quicker to pass to a kernel than the record.
+    """
+    return Past(*recalled(memory, resolution, most))

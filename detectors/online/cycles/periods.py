@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from detectors.jit import kernel, vectorized
-from detectors.online.cycles.memory import Past
-from detectors.online.cycles.variogram import at_multiples, standardized, variogram
+from detectors.online.cycles.memory import Past, recalled
+from detectors.online.cycles.variogram import at_multiples, is_smooth, standardized, variogram
 
 FEWEST_CYCLES = 2.2
 CONVINCING = 7.0  # In standard errors; hundreds of lags are tried, again and again.
@@ -104,7 +104,7 @@ def _best_lag(gaps: np.ndarray, n: int, shortest: int) -> int:
 
 
 @kernel
-def _refined(sharp: np.ndarray, smooth: np.ndarray, n: int, lag: int, width: int, calendar: np.ndarray) -> int:
+def _refined(sharp: np.ndarray, smooth: np.ndarray, n: int, lag: int, width: int) -> int:
     """The period in ticks. An hour, a day or a week at a usual sampling rate is preferred where it fits as well.
 
     Smoothing steadies the minimum for a smooth cycle; a sharp edge shows best without.
@@ -121,25 +121,49 @@ def _refined(sharp: np.ndarray, smooth: np.ndarray, n: int, lag: int, width: int
         if fits[period - first] < misfit:
             best, misfit = period, fits[period - first]
     misfit *= 1.0 + PREFERRED * math.sqrt(lag // SMOOTHING + 1) * error
-    for period in calendar:
+    for period in _CALENDAR_PERIODS:
         if first <= period <= last and fits[period - first] <= misfit:
             best, misfit = period, fits[period - first]
     return best
 
 
-def search(past: Past, shortest: int) -> tuple[float, int] | None:
-    """The strength and length of the best convincing cycle of at least `shortest` entries."""
-    if len(past.means) <= FEWEST_CYCLES * (shortest + 1):
-        return None
-    series = standardized(np.ascontiguousarray(past.means, float))
-    if not (n := len(series)):
-        return None
-    gaps = variogram(series)
+@kernel
+def _moving_sums(series: np.ndarray, window: int) -> np.ndarray:
+    """Centred on each entry. Beyond the ends, the end's value repeats."""
+    n, total = len(series), 0.0
+    sums = np.empty(n)
+    for i in range(1 - window, n):
+        total += series[min(max(i + (window - 1) // 2, 0), n - 1)]
+        if i >= 0:
+            sums[i] = total
+            total -= series[max(i - window // 2, 0)]
+    return sums
+
+
+@kernel
+def _search(means: np.ndarray, width: int, shortest: int) -> tuple[float, int]:
+    series = standardized(means) if len(means) > FEWEST_CYCLES * (shortest + 1) else means[:0]
+    if not len(series):
+        return 0.0, 0
+    n, gaps = len(series), variogram(series)
     lag = _best_lag(gaps, n, max(shortest, 2))
-    if not lag or (found := _strength(series, gaps, float(lag), CONVINCING)) <= CONVINCING:
-        return None
-    window = lag // SMOOTHING + 1
-    padded = np.concatenate([series[:1].repeat(window // 2), series, series[-1:].repeat((window - 1) // 2)])
-    smooth = variogram(np.convolve(padded, np.ones(window), "valid")) if window > 1 else gaps
-    period = int(_refined(gaps, smooth, n, lag, int(past.width), _CALENDAR_PERIODS))
-    return (found, period) if period in CALENDAR or found > PROVEN or n > PROVEN_REPEATS * lag else None
+    found = _strength(series, gaps, float(lag), CONVINCING) if lag else 0.0
+    if found <= CONVINCING:
+        return 0.0, 0
+    smooth = variogram(_moving_sums(series, lag // SMOOTHING + 1)) if lag >= SMOOTHING else gaps
+    period, proven = _refined(gaps, smooth, n, lag, width), found > PROVEN or n > PROVEN_REPEATS * lag
+    for usual in _CALENDAR_PERIODS:
+        proven |= period == usual
+    return (found, period) if proven else (0.0, 0)
+
+
+def search(past: Past, shortest: int) -> tuple[float, int]:
+    """The strength and length of the best convincing cycle of at least `shortest` entries; zeros if there is none."""
+    return _search(np.ascontiguousarray(past.means, float), int(past.width), shortest)
+
+
+@kernel
+def search_memory(memory: np.ndarray, resolution: int, entries: int, shortest: int) -> tuple[float, int]:
+    """The same among the latest entries of a memory, unless they are plain noise."""
+    _, width, means, _ = recalled(memory, resolution, entries)
+    return _search(means, width, shortest) if is_smooth(means) else (0.0, 0)

@@ -22,7 +22,7 @@ EDGE, EDGE_ERRORS = 0.5, 7.0
 DOUBT, BLOCK_DOUBT = 0.4, 1.6
 
 
-def past_for(memory: np.void, period: int) -> Past:
+def past_for(memory: np.ndarray, period: int) -> Past:
     """The finest memory that holds enough repeats of the period."""
     return recall(memory, 0 if period <= TICKS // 4 else 1 if period <= FINE * BLOCKS // 3 else 2)
 
@@ -139,19 +139,23 @@ def _noise(means: np.ndarray, steps: np.ndarray, start: int, width: int, period:
     return median(ordered, count), np.ones(1)
 
 
-def learn(cycle: np.void, past: Past, period: int) -> None:
-    """Set the profile by which each coming value is adjusted."""
-    evidence = past.width * np.count_nonzero(past.means == past.means)
-    if cycle["period"] == period and evidence < ENOUGH * cycle["evidence"]:
-        cycle["evidence"] *= FADING  # A pause has emptied the memory. The old profile is better for now.
+@kernel
+def learn(cycles: np.ndarray, start: int, width: int, means: np.ndarray, steps: np.ndarray, period: int) -> None:
+    """Set the profile of one cycle, by which each coming value is adjusted, from the fields of a `Past`."""
+    cycle, evidence = cycles[0], 0
+    for mean in means:
+        evidence += 0 if math.isnan(mean) else width
+    if cycle.period == period and evidence < ENOUGH * cycle.evidence:
+        cycle.evidence *= FADING  # A pause has emptied the memory. The old profile is better for now.
         return
-    cycle["evidence"] = evidence
-    profile, repeats = shape(past, period)
-    step, spreads = _noise(past.means, past.steps, past.start, past.width, period)
-    if cycle["period"] != period:
-        cycle["level"] = np.nan
-    cycle["period"], cycle["phases"], cycle["spread_phases"] = period, len(profile), len(spreads)
-    cycle["profile"][: len(profile)] = np.minimum(np.maximum(profile, -LARGEST), LARGEST)
-    cycle["spreads"][: len(spreads)] = spreads
-    cycle["step"], cycle["edge"] = step, step * (EDGE + EDGE_ERRORS / math.sqrt(past.width * max(repeats, 1)))
-    cycle["doubt"] = 1.0 + (BLOCK_DOUBT if past.width > 1 else DOUBT) / max(repeats, 1)
+    profile, repeats = _shape(means, start, width, period)
+    step, spreads = _noise(means, steps, start, width, period)
+    if cycle.period != period:
+        cycle.level = math.nan
+    cycle.period, cycle.phases, cycle.spread_phases, cycle.evidence = period, len(profile), len(spreads), evidence
+    for phase in range(len(profile)):
+        cycle.profile[phase] = min(max(profile[phase], -LARGEST), LARGEST)
+    for phase in range(len(spreads)):
+        cycle.spreads[phase] = spreads[phase]
+    cycle.step, cycle.edge = step, step * (EDGE + EDGE_ERRORS / math.sqrt(width * max(repeats, 1)))
+    cycle.doubt = 1.0 + (BLOCK_DOUBT if width > 1 else DOUBT) / max(repeats, 1)

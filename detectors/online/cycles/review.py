@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors.online.cycles import periods, profiles
-from detectors.online.cycles.memory import BLOCKS, COARSE, FINE, TICKS, Past, recall
-from detectors.online.cycles.variogram import is_smooth
+from detectors.online.cycles.memory import BLOCKS, COARSE, FINE, TICKS, Past
 from detectors.online.state import require
 
 NEVER = 2**62
@@ -73,7 +72,7 @@ class Cycles:
         wait = min(max(ticks // GROWTH, SHORTEST_WAIT), LONGEST_WAIT)
         if self._wanted == "auto":
             self.period = self._search(memories, cycles, looks.staircase, ticks)
-            if self.period and looks.switching and not _keeps_time(memories[0], self.period):
+            if self.period and looks.switching and not _keeps_time(memories[:1], self.period):
                 self.period = 0
         missing = max(2 * self.period, FIRST_SEARCH) - int(memories["end"][0]) if self.period else 0
         if self.period:
@@ -83,11 +82,11 @@ class Cycles:
         self.next_review, self.troubled = NEVER if self._wanted is None else ticks + wait, False
 
         changed = []
-        for dimension, cycle in enumerate(cycles):
-            had = int(cycle["period"])
+        for dimension, had in enumerate(cycles["period"].tolist()):
+            cycle = cycles[dimension, None]
             past = self._past_with_cycle(memories, dimension, had) if self.period and missing <= 0 else None
             if past:
-                profiles.learn(cycle, past, self.period)
+                profiles.learn(cycle, *past, self.period)
             elif had:
                 cycle["period"], cycle["doubt"] = 0, 1.0
             if bool(had) != bool(past) or (past and abs(self.period - had) > SAME * had):
@@ -96,7 +95,7 @@ class Cycles:
 
     def _past_with_cycle(self, memories: np.ndarray, dimension: int, had: int) -> Past | None:
         """The memory to learn the profile from, if this dimension follows the cycle."""
-        past = profiles.past_for(memories[dimension], self.period)
+        past = profiles.past_for(memories[dimension, None], self.period)
         if had != self.period and 2 * np.count_nonzero(past.means == past.means) * past.width < self.period:
             return None
         if self._wanted != "auto" or len(memories) == 1 or had:
@@ -111,8 +110,8 @@ class Cycles:
             # A coarse sensor's staircase, less its trend, looks like a sawtooth.
             if staircases[dimension] and not cycles[dimension]["period"]:
                 continue
-            found = self._search_memory(memories[dimension], ticks)
-            if found and found[0] > best:
+            found = self._search_memory(memories[dimension, None], ticks)
+            if found[0] > best:
                 (best, rival), best_dimension = found, dimension
         if not self.period or rival == self.period:
             return rival
@@ -120,27 +119,26 @@ class Cycles:
         if not rival and not self.troubled:
             return self.period
         if not rival:
-            pasts = (profiles.past_for(memories[d], self.period) for d in np.flatnonzero(cycles["period"]))
+            pasts = (profiles.past_for(memories[d, None], self.period) for d in np.flatnonzero(cycles["period"]))
             return self.period if any(periods.strength(past, self.period) > 0 for past in pasts) else 0
         if abs(rival - self.period) < SAME * self.period and self.period not in periods.CALENDAR:
             return rival
         new, old = periods.misfits(
-            profiles.past_for(memories[best_dimension], max(rival, self.period)), rival, self.period
+            profiles.past_for(memories[best_dimension, None], max(rival, self.period)), rival, self.period
         )
         return rival if new < (BETTER if rival < (1 + SAME) * self.period else BETTER_MULTIPLE) * old else self.period
 
-    def _search_memory(self, memory: np.void, ticks: int) -> tuple[float, int] | None:
+    def _search_memory(self, memory: np.ndarray, ticks: int) -> tuple[float, int]:
         """The strongest cycle at any resolution."""
-        best = None
+        best, end = (0.0, 0), memory["end"].item()
         for resolution, shortest in enumerate(SHORTEST):
             width, entries = (1, FINE, COARSE)[resolution], SEARCHED[resolution]
             # A memory that filled long ago has shown what it holds, unless there has been trouble since.
             settled = ticks > 1.5 * width * entries and not self.troubled
-            if settled or memory["end"] <= periods.FEWEST_CYCLES * shortest * width:
+            if settled or end <= periods.FEWEST_CYCLES * shortest * width:
                 continue
-            past = recall(memory, resolution, entries)
-            found = periods.search(past, shortest) if is_smooth(past.means) else None
-            if found is None or (best and found[0] < best[0]):
+            found = periods.search_memory(memory, resolution, entries, shortest)
+            if not found[1] or found[0] < best[0]:
                 continue
             if found[1] != self.period and _is_own_pace(memory, found[1]):
                 return best
@@ -148,7 +146,7 @@ class Cycles:
         return best
 
 
-def _is_own_pace(memory: np.void, period: int) -> bool:
+def _is_own_pace(memory: np.ndarray, period: int) -> bool:
     """A machine that switches between states at its own pace is changing, and its owner may want to see that."""
     if period <= profiles.ABRUPT_PARTS or (period >= LONG_ENOUGH_TO_WATCH and period in periods.DAYS_AND_WEEKS):
         return False
@@ -156,5 +154,5 @@ def _is_own_pace(memory: np.void, period: int) -> bool:
     return is_switch and (period >= LONG_ENOUGH_TO_WATCH or not _keeps_time(memory, period))
 
 
-def _keeps_time(memory: np.void, period: int) -> bool:
+def _keeps_time(memory: np.ndarray, period: int) -> bool:
     return periods.misfits(profiles.past_for(memory, period), period)[0] < CLOCKWORK

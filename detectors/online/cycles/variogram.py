@@ -10,8 +10,7 @@ from detectors.online.numerics.order import from_end
 FEWEST = 48  # Entries from which a series says anything of a cycle.
 SMOOTH = 2.5  # Standard errors of the sign test in `is_smooth`.
 CLIPPED = 100  # One value in this many is cut at either end.
-SHORT = 1500  # Up to this length, plain sums are quicker than a Fourier transform.
-FINEST = 1e-5  # Smaller mean squares are lost in the rounding of those sums.
+FINEST = 1e-5  # Smaller mean squares are lost in the rounding of the sums.
 OVERLAP = 0.8  # The longest lag that is used, as a share of the series.
 
 
@@ -75,8 +74,11 @@ def standardized(means: np.ndarray) -> np.ndarray:
 
 
 @vectorized
-def _direct_products(series: np.ndarray, lags: int) -> np.ndarray:
-    """Four lags at a time, and in single precision as the memory is, since reading the entries takes the time."""
+def _products(series: np.ndarray, lags: int) -> np.ndarray:
+    """Σ x[t]·x[t + lag], four lags at a time, and in single precision as the memory is: reading takes the time.
+
+    At the memory's length that is about as quick as a Fourier transform.
+    """
     n = len(series)
     padded, sums = np.zeros(n + 3, np.float32), np.empty(lags + 3)
     for i in range(n):
@@ -91,31 +93,17 @@ def _direct_products(series: np.ndarray, lags: int) -> np.ndarray:
     return sums[:lags]
 
 
-def _products(series: np.ndarray) -> np.ndarray:
-    """Σ x[t]·x[t + lag] for each lag that is used."""
-    lags = int(OVERLAP * len(series)) + 2
-    if len(series) <= SHORT:
-        return _direct_products(series, lags)
-    size = 1 << (len(series) + lags - 1).bit_length()
-    size = size * 3 // 4 if size * 3 // 4 >= len(series) + lags else size
-    spectrum = np.fft.rfft(series, size)
-    spectrum *= spectrum.conj()
-    return np.fft.irfft(spectrum, size)[:lags]
-
-
 @kernel
-def _from_products(series: np.ndarray, sums: np.ndarray) -> np.ndarray:
-    n, found = len(series), np.empty(len(sums))
+def variogram(series: np.ndarray) -> np.ndarray:
+    """The mean of (x[t] - x[t + lag])² for each lag that is used."""
+    n = len(series)
+    sums = _products(series, int(OVERLAP * n) + 2)
+    found = np.empty(len(sums))
     squares = 2.0 * sums[0]
     for lag in range(len(sums)):
         found[lag] = max((squares - 2.0 * sums[lag]) / (n - lag), FINEST)
         squares -= series[lag] ** 2 + series[n - 1 - lag] ** 2
     return found
-
-
-def variogram(series: np.ndarray) -> np.ndarray:
-    """The mean of (x[t] - x[t + lag])² for each lag that is used."""
-    return _from_products(series, _products(series))
 
 
 @kernel

@@ -214,7 +214,7 @@ def _main_dimension(tracks: list[Track], suspect: Suspect, lag: int, clear: floa
 
 def describe(channels: np.ndarray, suspect: Suspect, ticks: int, of_steps: bool) -> Account:
     """`of_steps` says that the scores are those of the values' steps."""
-    tracks = [Track(channel, ticks, of_steps) for channel in channels]
+    tracks = [Track(channels[d, None], ticks, of_steps) for d in range(len(channels))]
     lag, clear = min(max(suspect.lag, 1), WINDOW), CLEAR + math.log(len(tracks))
     main = _main_dimension(tracks, suspect, lag, clear)
     change = _change(tracks[main], suspect, lag, clear)

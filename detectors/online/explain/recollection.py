@@ -9,7 +9,8 @@ from detectors.online.preprocess.recent import WINDOW
 
 
 def recollect(channels: np.ndarray) -> Past:
-    values = np.column_stack([recall(c["memory"], 0, WINDOW).means + c["memory"]["anchor"] for c in channels])
-    if not (period := int(channels["cycle"]["period"].max())):
+    memories, cycles, clock = channels["memory"][:, None], channels["cycle"][:, None], int(channels["clock"][0])
+    values = np.column_stack([recall(memory, 0, WINDOW).means + memory["anchor"] for memory in memories])
+    if not (period := int(cycles["period"].max())):
         return Past(values, None)
-    return Past(values, np.column_stack([usual_values(c["cycle"], int(c["clock"]), 1, period) for c in channels]))
+    return Past(values, np.column_stack([usual_values(cycle, clock, 1, period) for cycle in cycles]))

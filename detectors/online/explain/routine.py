@@ -14,7 +14,7 @@ import numpy as np
 from detectors.jit import kernel
 from detectors.online.alarm import Severity
 from detectors.online.cycles.cycle import usual_values
-from detectors.online.cycles.memory import FINE, recall
+from detectors.online.cycles.memory import FINE, TICKS, recalled
 from detectors.online.explain.describe import Account
 from detectors.online.explain.levels import middle
 from detectors.online.explain.track import Track
@@ -78,17 +78,35 @@ def _furthest_held(progress: np.ndarray, stay: int) -> float:
     return furthest
 
 
+@kernel
+def _mean(values: np.ndarray, of_steps: bool) -> float:
+    total = 0.0
+    for i in range(int(of_steps), len(values)):
+        total += abs(values[i] - values[i - 1]) if of_steps else values[i]
+    return total / max(len(values) - of_steps, 1)
+
+
+@kernel
+def _progress(
+    memory: np.ndarray, cycle: np.ndarray, resolution: int, most: int, old: float, way: float
+) -> tuple[int, np.ndarray, np.ndarray]:
+    """Where the memory starts, how far each entry less its cycle lies this way from `old`, and the entries' steps."""
+    start, width, means, steps = recalled(memory, resolution, most)
+    usual = usual_values(cycle, start, width, len(means))
+    for i in range(len(means)):
+        means[i] = way * (means[i] - usual[i] + (memory[0].anchor - old))
+    return start, means, steps
+
+
 class _History:
     """One dimension's change beside its long memory, block by block: the level, or for a spread the mean step."""
 
     def __init__(self, track: Track, split: int, ticks_since: int, is_spread: bool) -> None:
-        self._track, self._is_spread = track, is_spread
-        before, after = track.values[max(split - FINE * BLOCKS_AROUND, 0) : split], track.values[split:]
-        if is_spread:
-            before, after = np.abs(np.diff(before)), np.abs(np.diff(after))
-        self.old, self.new = (float(side.sum()) / max(len(side), 1) for side in (before, after))
+        self._memory, self._cycle, self._is_spread = track.alone["memory"], track.alone["cycle"], is_spread
+        first = max(split - FINE * BLOCKS_AROUND, 0)
+        self.old, self.new = _mean(track.values[first:split], is_spread), _mean(track.values[split:], is_spread)
         self._size, self._ticks_since = abs(self.new - self.old), ticks_since
-        self._blocks = min(max(len(after) // FINE, 1), MOST_BLOCKS)
+        self._blocks = min(max((track.n - split - is_spread) // FINE, 1), MOST_BLOCKS)
 
     def set_levels(self, old: float, new: float) -> None:
         self.old, self.new, self._size = old, new, abs(new - old)
@@ -96,22 +114,17 @@ class _History:
     @cached_property
     def _past(self) -> tuple[np.ndarray, np.ndarray]:
         """Each block's progress from the old towards the new, and its mean step."""
-        memory = self._track.channel["memory"]
-        past = recall(memory, 1, OFTEN // FINE)
-        known = max(int(memory["end"]) - self._ticks_since - past.start, 0) // FINE
-        steps = past.steps[:known]
-        cycle = usual_values(self._track.channel["cycle"], past.start, FINE, len(steps))
-        history = steps if self._is_spread else past.means[:known] - cycle + memory["anchor"]
-        present = steps == steps
-        return (history[present] - self.old) * math.copysign(1.0, self.new - self.old), steps[present]
+        way = math.copysign(1.0, self.new - self.old)
+        start, levels, steps = _progress(self._memory, self._cycle, 1, OFTEN // FINE, self.old, way)
+        steps = steps[: max(self._memory["end"].item() - self._ticks_since - start, 0) // FINE]
+        progress, present = way * (steps - self.old) if self._is_spread else levels[: len(steps)], steps == steps
+        return progress[present], steps[present]
 
     @property
     def is_record(self) -> bool:
         """Whether the new level lies clearly beyond any that the stream has lately held, spikes aside."""
-        memory, way = self._track.channel["memory"], math.copysign(1.0, self.new - self.old)
-        past, stay = recall(memory, 0), min(self._ticks_since, STAY)
-        values = past.means - usual_values(self._track.channel["cycle"], past.start, 1, len(past.means))
-        progress, split = way * (values + (memory["anchor"] - self.old)), max(len(values) - self._ticks_since, 0)
+        progress = _progress(self._memory, self._cycle, 0, TICKS, self.old, math.copysign(1.0, self.new - self.old))[1]
+        split, stay = max(len(progress) - self._ticks_since, 0), min(self._ticks_since, STAY)
         earlier = _furthest_held(progress[: max(split - 1, 0)], stay)
         return min(_furthest_held(progress[split:], stay) or self._size, self._size) > (1.0 + RECORD) * earlier
 

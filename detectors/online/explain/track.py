@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from detectors.jit import kernel
 from detectors.online.channel.record import GIVEN
 from detectors.online.explain import levels, onset
 from detectors.online.lookouts import STAY
-from detectors.online.preprocess.recent import WINDOW, latest
+from detectors.online.preprocess.recent import WINDOW
 
 BEFORE, JUST_BEFORE = 256, 16  # Most values that describe the old regime, and those that do if its level has moved.
 WANDERING = 0.7  # The persistence from which a stream has no level of its own.
@@ -21,39 +22,43 @@ class Side(NamedTuple):
     std: float
 
 
+@kernel
+def _read(channels: np.ndarray, now: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, int, bool]:
+    """One channel's latest values, ticks and residuals; where its regime starts among them, and if that is watched."""
+    channel = channels[0]
+    recent, n = channel.recent, min(channel.recent.count, WINDOW)
+    values, ticks, residuals = np.empty(n), np.empty(n, np.int64), np.empty(n)
+    start, varies = max(n - recent.age, 0), False
+    for i in range(n):
+        place = (recent.count - n + i) & (WINDOW - 1)
+        values[i], residuals[i] = recent.values[place], channel.ranks.residuals[place]
+        ticks[i] = now - ((now - np.int64(recent.ticks[place])) & 0xFFFFFFFF)
+        varies |= i > start and values[i] != values[i - 1]
+    return values, ticks, residuals, start, varies and recent.age > recent.warmup
+
+
 class Track:
     """Oldest first. `values` has the cycle taken out, and the ending regime starts at position `start` of them."""
 
-    def __init__(self, channel: np.void, ticks: int, of_steps: bool) -> None:
-        recent, model = channel["recent"], channel["model"]
-        self.channel, self._ticks = channel, ticks
-        self._count, age = int(recent["count"]), int(recent["age"])
-        self.values = latest(recent["values"], self._count, min(self._count, WINDOW))
-        self.n = len(self.values)
-        self.start = max(self.n - age, 0)
-        self.regime = self.values[self.start :]
-        self.watched = bool(age > recent["warmup"] and self.regime.max() > self.regime.min())
-        self.wanders = bool(of_steps or model["trending"] or model["persistence"] > WANDERING)
-        self._walks = bool(of_steps or model["trending"] or model["carry"] > WANDERING)
-        self.has_cycle = bool(channel["cycle"]["period"])
-
-    @cached_property
-    def ticks(self) -> np.ndarray:
-        stored = self.channel["recent"]["ticks"].take(np.arange(self._count - self.n, self._count), mode="wrap")
-        return self._ticks - (self._ticks - stored.astype(np.int64)) % 2**32
+    def __init__(self, alone: np.ndarray, ticks: int, of_steps: bool) -> None:
+        """`alone` is an array of one channel, as kernels take it."""
+        self.alone, self.channel = alone, alone[0]
+        self.values, self.ticks, self._all_residuals, self.start, self.watched = _read(alone, ticks)
+        self.n, self.regime, model = len(self.values), self.values[self.start :], self.channel["model"]
+        follows_steps = of_steps or bool(model["trending"])
+        self.wanders = follows_steps or float(model["persistence"]) > WANDERING
+        self._walks = follows_steps or float(model["carry"]) > WANDERING
+        self.has_cycle = bool(self.channel["cycle"]["period"])
 
     @cached_property
     def residuals(self) -> np.ndarray:
         """Of the regime, if it is watched."""
-        return onset.tamed(self._latest_residuals(len(self.regime)))
-
-    def _latest_residuals(self, count: int) -> np.ndarray:
-        places = np.arange(self._count - count, self._count)
-        return self.channel["ranks"]["residuals"].take(places, mode="wrap").astype(float)
+        return onset.tamed(self._all_residuals[self.start :])
 
     def given(self, count: int) -> np.ndarray:
         """The latest values with their cycle, as far as they are kept."""
-        return self.channel["given"].take(np.arange(self._count - min(count, GIVEN, self.n), self._count), mode="wrap")
+        end = int(self.channel["recent"]["count"])
+        return self.channel["given"].take(np.arange(end - min(count, GIVEN, self.n), end), mode="wrap")
 
     def split_at(self, tick: int) -> int:
         return int(self.ticks.searchsorted(tick))
@@ -75,7 +80,7 @@ class Track:
         """Whether a wandering series got where it is by many large steps, not by one jump or a steady pace."""
         if not (self._walks and self.watched and STAY <= self.n - split < len(self.regime)):
             return False
-        steps = self._latest_residuals(self.n - split)
+        steps = self._all_residuals[split:]
         largest = np.abs(steps).argmax()
         mean, std = levels.moments(np.delete(steps, largest), 0.0, math.inf)
         return bool(std > max(SCATTERED, SCATTERED_SHARE * abs(steps[largest]), 0.5 * abs(mean)))

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from detectors.jit import kernel
-from detectors.online.numerics.order import select
+from detectors.jit import inline, kernel
 from detectors.online.preprocess.regression import mean
 
 SPIKE = 4.0  # In usual steps.
@@ -32,18 +31,27 @@ def usual_step(window: np.ndarray) -> float:
     return usual
 
 
+@inline
+def _median_around(window: np.ndarray, first: int) -> float:
+    """The greatest value that at most half of the others lie below. Counting them takes no branches."""
+    median = -math.inf
+    for i in range(AROUND):
+        value, below = window[np.uint64(first + i)], 0
+        for j in range(AROUND):
+            below += window[np.uint64(first + j)] < value
+        median = max(median, value if below <= AROUND // 2 else -math.inf)
+    return median
+
+
 @kernel
 def without_spikes(window: np.ndarray, step: float) -> np.ndarray:
     """Replace each value that lies far from the median of those around it. Lasting steps stay."""
     n, limit = len(window), SPIKE * step
-    clean, around, since_leap = window.copy(), np.empty(AROUND), AROUND
+    clean, since_leap = window.copy(), AROUND
     for i in range(n if n >= AROUND else 0):
         since_leap = 0 if abs(window[i] - window[max(i - 1, 0)]) > limit else since_leap + 1
         if since_leap < AROUND // 2 or abs(window[i] - window[min(i + 1, n - 1)]) > limit:
-            first = min(max(i - AROUND // 2, 0), n - AROUND)
-            for j in range(AROUND):
-                around[j] = window[first + j]
-            median = select(around, AROUND, AROUND // 2)
+            median = _median_around(window, min(max(i - AROUND // 2, 0), n - AROUND))
             clean[i] = median if abs(window[i] - median) > limit else window[i]
     return clean
 

@@ -12,6 +12,8 @@ from detectors.jit import kernel, vectorized
 LAGS = 8
 GAINS = (1 / 8, 1 / 32, 1 / 128)  # Of the moving averages that stand in for all longer lags.
 FEATURES = LAGS + len(GAINS)
+# An average is a plain mean until it has seen enough.
+_EARLY_GAINS = np.maximum(GAINS, 1.0 / np.arange(1, 1 + round(1 / GAINS[-1]))[:, None])
 ROWS_PER_FEATURE = 8
 # Prices, in log-likelihood. A lag costs half of log(rows), as in Schwarz's criterion, and a surcharge.
 PRICED_ROWS = 1000.0
@@ -43,7 +45,7 @@ def mean(values: np.ndarray) -> float:
     return total / len(values)
 
 
-@kernel
+@vectorized
 def second_moments(series: np.ndarray, slope: float) -> tuple[np.ndarray, np.ndarray, int]:
     """The moments of `series` less a line of the given slope, the means they are centred on, and the rows used."""
     n = len(series)
@@ -51,15 +53,16 @@ def second_moments(series: np.ndarray, slope: float) -> tuple[np.ndarray, np.nda
     rows = n - skipped
     # Row 0 is the series, led by copies of its first value; the others are its moving averages one tick earlier.
     table = np.empty((1 + len(GAINS), LAGS + n))
-    for t in range(LAGS + n):
-        table[0, t] = series[max(t - LAGS, 0)] - slope * max(t - LAGS, 0)
+    for t in range(LAGS):
+        table[0, t] = series[0]
     fast = medium = slow = table[0, 0]
     for t in range(n):
-        table[1, LAGS + t], table[2, LAGS + t], table[3, LAGS + t] = fast, medium, slow
-        value, running = table[0, LAGS + t], 1.0 / (t + 1) if t * GAINS[2] < 1.0 else 0.0
-        fast += max(GAINS[0], running) * (value - fast)
-        medium += max(GAINS[1], running) * (value - medium)
-        slow += max(GAINS[2], running) * (value - slow)
+        value, at = series[t] - slope * t, np.uint64(LAGS + t)  # Unsigned, so that it needs no test for wrapping.
+        table[0, at], table[1, at], table[2, at], table[3, at] = value, fast, medium, slow
+        gains = _EARLY_GAINS[min(t, len(_EARLY_GAINS) - 1)]
+        fast = (1.0 - gains[0]) * fast + gains[0] * value
+        medium = (1.0 - gains[1]) * medium + gains[1] * value
+        slow = (1.0 - gains[2]) * slow + gains[2] * value
 
     flat = table.ravel()
     starts = np.empty(FEATURES + 1, np.int64)
