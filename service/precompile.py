@@ -13,6 +13,7 @@ from detectors.monitor.events import FACTS, MARK
 from detectors.online.channel import regimes, ticks
 from detectors.online.channel.record import CHANNEL
 from detectors.online.registry import create
+from detectors.online.warming import warm_up_rare_kernels
 from service.common.compiling import telling_of_compilation
 from service.common.garbage import collect_rarely
 from service.engine import seats
@@ -32,6 +33,7 @@ def work_ahead() -> None:
     compile_for(channels.prepare, 0, 0, rows, times, rows, times, marks, facts)
     compile_for(channels.finish, 0, rows, times, rows, rows, marks, facts)
     compile_for(regimes.learn_from_alarm, records, 0, 0)
+    warm_up_rare_kernels()
     _warm_up_engine()
 
 

@@ -11,13 +11,14 @@ from detectors.monitor import channels, telling
 from detectors.monitor.clock import SECOND
 from detectors.monitor.events import ALARMING, FACTS, MARK, note_alarms
 from detectors.monitor.findings import Findings, Reading
+from detectors.monitor.limits import nearness
 from detectors.monitor.policy import Ledger
 from detectors.monitor.settings import MonitorSettings
 from detectors.monitor.snapshot import Snapshot
 from detectors.monitor.tuning import Tuned
 from detectors.monitor.types import Type
 from detectors.monitor.watched import watched
-from detectors.online import registry, state, stepping, upgrade
+from detectors.online import registry, state, stepping, upgrade, warming
 from detectors.online.values import as_rows, require_positive
 
 _SLICE_SECONDS = 0.1
@@ -182,7 +183,7 @@ class Monitor(Tuned):
 
 def warm_up() -> None:
     """Compile the kernels that a default stream needs, or load them from disk, so that no observation waits."""
-    registry.warm_up()
+    warming.warm_up()
     values, times = np.ones(1), np.zeros(1, np.int64)
     monitor = Monitor.create(MonitorSettings(), 1)
     monitor.observe("", values, times, Ledger())
@@ -191,3 +192,4 @@ def warm_up() -> None:
     own = channels.Channels(1, priced=False)
     channels.keep_time(own.address, times)
     watched(MonitorSettings(), "counter", values, times)
+    nearness(0.0, 1.0, 1)

@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from detectors.errors import InputError, StateError
 from detectors.online import state, upgrade
 from detectors.online.detector import Detector
@@ -79,13 +77,3 @@ def load(dump: bytes) -> Detector:
 def simulate_curve(options: Mapping[str, Any], dimensions: int, budget: float = BUDGET) -> Curve:
     """The threshold curve of a configuration. It takes some seconds."""
     return create(options, dimensions)._simulate(budget)
-
-
-def warm_up() -> None:
-    """Compile the default method's kernels, or load them from disk, so that the first observation need not wait."""
-    ticks = np.arange(900)
-    values = np.random.default_rng(0).normal(size=len(ticks)) + 4.0 * np.sin(ticks * np.pi / 12) + 30.0 * (ticks > 500)
-    values[700:] = values[700]
-    detector = create()
-    detector.update(values)
-    load(detector.dump())

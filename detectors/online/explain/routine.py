@@ -52,7 +52,7 @@ class Earlier(NamedTuple):
 
 
 @kernel
-def _episodes(progress: np.ndarray, size: float, blocks: int) -> int:
+def count_episodes(progress: np.ndarray, size: float, blocks: int) -> int:
     """How often the stream got about as far and stayed a while, further than noise or a spike would take it."""
     steps, count, away = 0.0, 0, False
     for i in range(1, len(progress)):
@@ -146,7 +146,7 @@ class _History:
 
     @property
     def episodes(self) -> int:
-        return _episodes(self._past[0], self._size, max(self._blocks, FEWEST_BLOCKS))
+        return count_episodes(self._past[0], self._size, max(self._blocks, FEWEST_BLOCKS))
 
     @cached_property
     def in_spells(self) -> bool:

@@ -64,3 +64,28 @@ def test_a_start_imports_none_of_the_slow_libraries():
         [sys.executable, "-c", program], capture_output=True, text=True, check=True
     ).stdout.split()
     assert {"scipy.stats", "scipy.optimize", "polars", "matplotlib", "torch", "apprise"}.isdisjoint(imported)
+
+
+AFTER_A_START = """
+import gc
+import numpy as np
+from numba.core.dispatcher import Dispatcher
+from benchmarks.detection.processes import CHANGES, MESSY_CHANGE_FREE
+from detectors import create
+from service.precompile import warm_up
+
+def loaded():
+    kernels = (each for each in gc.get_objects() if isinstance(each, Dispatcher))
+    return {(kernel.__name__, types) for kernel in kernels for types in kernel.signatures}
+
+series = [process(np.random.default_rng(0), 7000) for process in (CHANGES | MESSY_CHANGE_FREE).values()]
+warm_up()
+before = loaded()
+assert sum(len(create({"arl": 1000}).update(values)) for values in series) > 50
+print(*{name for name, _ in loaded() - before})
+"""
+
+
+def test_a_start_leaves_no_kernel_of_the_default_detector_to_compile_on_the_event_loop():
+    result = subprocess.run([sys.executable, "-c", AFTER_A_START], capture_output=True, text=True)
+    assert (result.returncode, result.stdout.split()) == (0, []), result.stderr
