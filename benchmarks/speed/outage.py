@@ -21,6 +21,7 @@ from tests.support.webhooks import Hook
 
 STREAMS = 200
 STEPS, STEP_LENGTH = 5, 150  # For each stream in a request.
+TURNS = 10  # Requests for one set of streams: after some dozens of steps a stream may learn that they are usual.
 
 
 def raise_alarms(api: httpx.Client, least: int) -> set[str]:
@@ -28,11 +29,13 @@ def raise_alarms(api: httpx.Client, least: int) -> set[str]:
     raised: set[str] = set()
     noise = np.random.default_rng(1)
     for turn in count():
-        levels = np.repeat(30 * (turn * STEPS + np.arange(STEPS)), STEP_LENGTH)
+        levels = np.repeat(30 * (turn % TURNS * STEPS + np.arange(STEPS)), STEP_LENGTH)
         values = (levels + noise.normal(size=(STREAMS, len(levels)))).round(2).tolist()
-        streams = {f"pump-{number}": {"values": each} for number, each in enumerate(values)}
+        streams = {f"pump-{turn // TURNS}-{number}": {"values": each} for number, each in enumerate(values)}
         results = api.post("/v1/observations", json={"streams": streams}).raise_for_status().json()["streams"]
-        raised |= {alarm["id"] for result in results.values() for alarm in result["alarms"]}
+        if not (new := {alarm["id"] for result in results.values() for alarm in result["alarms"]}):
+            raise SystemExit("The steps raised no alarms.")
+        raised |= new
         if len(raised) >= least:
             break
     return raised
