@@ -105,8 +105,8 @@ def tell(name: str, settings: MonitorSettings, batch: Examined, found: list[Cand
         typed = _by_type(settings, batch, row, alarm, since) if is_the_detectors else alarm
         if typed is None or (is_the_detectors and _hovers(settings, batch, row, typed)):
             continue
-        if batch.type == "counter" and alarm.pattern == "stuck" and alarm.change_index <= ledger.last_page_index:
-            continue  # The stall has been told.
+        if batch.type == "counter" and alarm.pattern == "stuck" and _stall_is_told(typed, since, ledger):
+            continue
         in_returns = batch.type == "price" and is_the_detectors and typed.kind != "level"
         followed = replace(alarm, routine=typed.routine, severity=typed.severity) if in_returns else typed
         followed = incidents.excused(followed, ledger.incidents)
@@ -147,6 +147,12 @@ def _by_type(settings: MonitorSettings, batch: Examined, row: int, alarm: Alarm,
     if batch.type == "price":
         return price_alarms.review(alarm, [batch.recent(row, d, settings) for d in range(batch.marks.shape[1])])
     return alarm
+
+
+def _stall_is_told(alarm: Alarm, since: int, ledger: Ledger) -> bool:
+    """Whether the last page came after it began. With a rate of 0 before too, it began with the alarm before."""
+    was_moving = any(alarm.before.mean[dimension] != 0 for dimension in alarm.dimensions)
+    return 0 <= (alarm.change_index if was_moving else since) <= ledger.last_page_index
 
 
 def _hovers(settings: MonitorSettings, batch: Examined, row: int, alarm: Alarm) -> bool:

@@ -97,7 +97,8 @@ def review(alarm: Alarm, dimension: int, recent: Recent, since: int, timed: bool
     clear = abs(new - old) > 4 * math.hypot(old_error, new_error)
     if timed and not clear and _pace_changed(recent):
         return None
-    if cyclic or len(early.values) < _UNTIMED_RUN or not abs(new - old) > 0:
+    # Within its own error of the new rate, the old one rests on a leap or two.
+    if cyclic or len(early.values) < _UNTIMED_RUN or not abs(new - old) > 2 * old_error:
         return alarm
     if alarm.direction != way(old, new) if alarm.kind == "level" else not clear:
         return alarm

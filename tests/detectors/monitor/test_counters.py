@@ -40,6 +40,22 @@ def test_a_stall(rng):
 
 
 @nearly_always
+def test_a_stall_is_told_once_though_the_counter_twitches(rng):
+    increases = rng.poisson(np.repeat([1, 0], [300, 300]))
+    increases[365] = 1
+    (page,) = pages(increases.cumsum(), np.arange(600), type="counter")
+    assert "stalled" in page.summary
+
+
+@nearly_always
+def test_a_leap_long_ago_is_not_quoted_as_the_old_rate(rng):
+    increases = rng.poisson(np.repeat([100, 20], [110, 50]))
+    increases[40] = 10**9
+    (page,) = pages(increases.cumsum(), np.arange(160), type="counter")
+    assert rates_in(page) == pytest.approx((100, 20), rel=0.3)
+
+
+@nearly_always
 def test_polling_at_another_pace_is_no_change(rng):
     gaps = np.repeat([60, 300, 60], 1000)
     assert not pages(rng.poisson(gaps / 3).cumsum(), gaps.cumsum(), type="counter")
