@@ -1,9 +1,20 @@
 """Fixtures for tests of the service. They import it only when used, so the library's tests do not pay for it."""
 
+import gc
 from contextlib import ExitStack
 from functools import partial
 
 import pytest
+
+from service.common.garbage import collect_rarely
+
+
+def pytest_configure():
+    collect_rarely()
+
+
+def pytest_collection_finish():
+    gc.freeze()  # All that the tests import, torch included, need not be searched for garbage again and again.
 
 
 @pytest.fixture

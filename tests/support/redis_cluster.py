@@ -1,5 +1,6 @@
-"""A real Redis Cluster of three primaries on the loopback address."""
+"""A real Redis Cluster of three primaries on the loopback address. TEST_CLUSTER_SERVER names another binary for it."""
 
+import os
 import socket
 from contextlib import ExitStack
 
@@ -18,6 +19,7 @@ class Node(RedisServer):
         cluster = ["--cluster-enabled", "yes", "--cluster-node-timeout", "2000", "--repl-diskless-sync-delay", "0"]
         super().__init__(*network, *cluster)
         self.port, self.bus_port = port, bus_port
+        self.binary = os.environ.get("TEST_CLUSTER_SERVER") or self.binary
 
     def cluster(self, *arguments):
         """The raw reply to a CLUSTER command."""

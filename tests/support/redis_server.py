@@ -25,13 +25,13 @@ class RedisServer:
         self.folder = Path(tempfile.mkdtemp(prefix="redis-"))
         self.socket = self.folder / "redis.sock"
         self.url = f"unix://{self.socket}"
-        self.arguments = arguments
+        self.binary, self.arguments = redis_binary(), arguments
         self.client = redis.Redis(unix_socket_path=str(self.socket), protocol=2, retry=Retry(NoBackoff(), 0))
 
     def start(self):
         # Without fsync a write still survives the end of the process, which is all that a test can cause.
         options = ["--port", "0", "--unixsocket", self.socket, "--save", "", "--appendonly", "yes"]
-        command = [redis_binary(), *options, "--appendfsync", "no", *self.arguments]
+        command = [self.binary, *options, "--appendfsync", "no", *self.arguments]
         self.process = subprocess.Popen(command, cwd=self.folder, stdout=subprocess.DEVNULL)
         eventually(self._answers, interval=0.005)
 
