@@ -1,33 +1,40 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+COMPILED := .venv/.compiled
+MAKEFLAGS += --jobs=2  # The linters run while the kernels compile.
 # Bytecode is made only for what is imported, and then kept: the tests start many processes.
 PIP_INSTALL := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable
 export PYTHONDONTWRITEBYTECODE :=
 
-.PHONY: install run test lint bench floors pins
+.PHONY: packages install run test lint bench floors pins
 
-install: $(INSTALLED)
+packages: $(INSTALLED)
 
-# The last step compiles the kernels, so that the first start need not.
+install: $(COMPILED)
+
 $(INSTALLED): pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(PIP_INSTALL) '.[neural,dev]'
+	touch $@
+
+# So that the first start need not compile.
+$(COMPILED): $(INSTALLED)
 	$(BIN)/python -m service.precompile
 	touch $@
 
 run: install
 	$(BIN)/driftwire serve $(ARGS)
 
-lint: install
+lint: packages
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
 # Most tests wait for a server part of the time, so more run at once than two cores would suggest.
-test: lint
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 4 --quiet $(ARGS)
+test: lint install
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --quiet $(ARGS)
 
 bench: install
 	$(PIP_INSTALL) '.[bench]'
