@@ -16,6 +16,7 @@ ROOT = Path(__file__).parents[1]
 TOOLS = [
     "aiosmtpd",
     "hypothesis",
+    "influxdb-client",
     "openpyxl",
     "opentelemetry-exporter-otlp-proto-http",
     "opentelemetry-sdk",
