@@ -98,9 +98,11 @@ class DiskGuard:
         size = info.get("aof_current_size", 0)
         space = measure(self._folder, info)
         self._peak = max(self._peak, space.data)
-        if info["aof_rewrite_in_progress"] or size <= info.get("aof_base_size", 0) or space.free < space.data:
+        if info["aof_rewrite_in_progress"] or space.free < space.data:
             return False
-        halved = self._peak - space.data > max(space.data, space.margin // 32)
-        if wanted := halved or (space.tight and size - space.data > space.needed // 8):
+        # Deletes during a rewrite count into the base size, so `shrunk` must not wait for the log to pass it.
+        shrunk = self._peak - space.data > max(space.data // 2, space.margin // 32)
+        bloated = size > info.get("aof_base_size", 0) and size - space.data > space.needed // 8
+        if wanted := shrunk or (space.tight and bloated):
             self._peak = space.data
         return bool(wanted)

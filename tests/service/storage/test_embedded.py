@@ -90,6 +90,16 @@ def test_a_full_disk_refuses_new_data_keeps_reads_and_is_freed_by_deletes(spawn,
     assert "Data is lost" not in server.log()
 
 
+def test_what_was_deleted_during_a_rewrite_is_given_back_by_one_more(tmp_path):
+    guard, log = DiskGuard(tmp_path, 0), {"aof_current_size": 40 * MIB, "aof_base_size": 40 * MIB}
+
+    def wanted(data, rewriting):
+        sizes = {"used_memory": data * MIB, "used_memory_dataset": data * MIB}
+        return guard.wants_rewrite(log | sizes | {"aof_rewrite_in_progress": rewriting})
+
+    assert [wanted(40, 1), wanted(1, 1), wanted(1, 0), wanted(1, 0)] == [False, False, True, False]
+
+
 def test_a_size_that_has_wrapped_round_does_not_fill_the_disk(tmp_path):
     info = {"used_memory": MIB, "used_memory_dataset": 2**64 - 1000}
     assert DiskGuard(tmp_path, 7).options(info)["maxmemory"] == "7"
