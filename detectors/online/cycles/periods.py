@@ -142,7 +142,9 @@ def _moving_sums(series: np.ndarray, window: int) -> np.ndarray:
 
 @kernel
 def _search(means: np.ndarray, width: int, shortest: int) -> tuple[float, int]:
-    series = standardized(means) if len(means) > FEWEST_CYCLES * (shortest + 1) else means[:0]
+    if len(means) <= FEWEST_CYCLES * (shortest + 1):
+        return 0.0, 0
+    series = standardized(means)
     if not len(series):
         return 0.0, 0
     n, gaps = len(series), variogram(series)

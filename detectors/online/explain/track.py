@@ -10,7 +10,7 @@ from detectors.jit import kernel
 from detectors.online.channel.record import GIVEN
 from detectors.online.explain import levels, onset
 from detectors.online.lookouts import STAY
-from detectors.online.preprocess.recent import WINDOW
+from detectors.online.preprocess.recent import WINDOW, latest
 
 BEFORE, JUST_BEFORE = 256, 16  # Most values that describe the old regime, and those that do if its level has moved.
 WANDERING = 0.7  # The persistence from which a stream has no level of its own.
@@ -27,11 +27,10 @@ def _read(channels: np.ndarray, now: int) -> tuple[np.ndarray, np.ndarray, np.nd
     """One channel's latest values, ticks and residuals; where its regime starts among them, and if that is watched."""
     channel = channels[0]
     recent, n = channel.recent, min(channel.recent.count, WINDOW)
-    values, ticks, residuals = np.empty(n), np.empty(n, np.int64), np.empty(n)
-    start, varies = max(n - recent.age, 0), False
+    values, residuals = latest(recent.values, recent.count, n), latest(channel.ranks.residuals, recent.count, n)
+    ticks, start, varies = np.empty(n, np.int64), max(n - recent.age, 0), False
     for i in range(n):
         place = (recent.count - n + i) & (WINDOW - 1)
-        values[i], residuals[i] = recent.values[place], channel.ranks.residuals[place]
         ticks[i] = now - ((now - np.int64(recent.ticks[place])) & 0xFFFFFFFF)
         varies |= i > start and values[i] != values[i - 1]
     return values, ticks, residuals, start, varies and recent.age > recent.warmup
