@@ -5,6 +5,7 @@ refused while there is still room for one such copy.
 """
 
 import logging
+import math
 import os
 import shutil
 from contextlib import suppress
@@ -19,6 +20,7 @@ _RESERVE = "reserve"
 _MOST_RESERVE = 16 * 2**20
 # Room for the writes between two looks. A small disk gets an eighth of its size.
 _MOST_MARGIN = 128 * 2**20
+_REWRITE_PAUSE = 2.0  # seconds between attempts, in case they fail
 
 
 def is_marked_full(folder: Path) -> bool:
@@ -48,8 +50,9 @@ def measure(folder: Path, info: dict[str, Any]) -> Space:
     for path in (folder / _RESERVE, *folder.glob("temp-*.aof")):
         with suppress(OSError):
             free += path.stat().st_size
-    # Valkey gets the first by an unsigned subtraction of estimates, so it is not trusted past the whole.
-    data = min(info.get("used_memory_dataset", 0), info.get("used_memory", 0))
+    data = info.get("used_memory_dataset", 0)
+    if data > info.get("used_memory", 0):  # An unsigned subtraction of estimates has gone below zero.
+        data = 0
     return Space(free, min(_MOST_MARGIN, total // 8), data)
 
 
@@ -61,6 +64,7 @@ class DiskGuard:
         self._memory_limit = memory_limit
         self._full = False
         self._peak = 0  # the data's size, since the last rewrite
+        self._next_rewrite = -math.inf
 
     def options(self, info: dict[str, Any]) -> dict[str, str]:
         """What Valkey's settings have to be now."""
@@ -93,16 +97,16 @@ class DiskGuard:
                 return False
         return True
 
-    def wants_rewrite(self, info: dict[str, Any]) -> bool:
+    def wants_rewrite(self, info: dict[str, Any], now: float) -> bool:
         """Valkey's own rule looks only at the log's growth, so it would keep the space of deleted streams."""
         size = info.get("aof_current_size", 0)
         space = measure(self._folder, info)
         self._peak = max(self._peak, space.data)
-        if info["aof_rewrite_in_progress"] or space.free < space.data:
+        if info["aof_rewrite_in_progress"] or now < self._next_rewrite or space.free < space.data:
             return False
         # Deletes during a rewrite count into the base size, so `shrunk` must not wait for the log to pass it.
         shrunk = self._peak - space.data > max(space.data // 2, space.margin // 32)
         bloated = size > info.get("aof_base_size", 0) and size - space.data > space.needed // 8
         if wanted := shrunk or (space.tight and bloated):
-            self._peak = space.data
+            self._peak, self._next_rewrite = space.data, now + _REWRITE_PAUSE
         return bool(wanted)

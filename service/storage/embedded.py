@@ -28,7 +28,6 @@ _PATIENCE = 30.0
 _LOOK_SECONDS = 0.1
 # A Valkey that keeps dying is started less and less often: each start loads all the data.
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 15.0
-_REWRITE_PAUSE = 2.0  # between attempts, in case they fail
 _WORKER_BYTES = 512 * 2**20  # a server process with a modest cache
 _LEAST_MEMORY = 32 * 2**20
 
@@ -61,7 +60,6 @@ class EmbeddedValkey:
         self._disk = DiskGuard(self.folder, memory_limit)
         self._log = AppendLog(self.folder)
         self._info: dict[str, Any] = {}
-        self._next_rewrite = 0.0
         self._stopping = threading.Event()
 
     def __enter__(self) -> Self:
@@ -110,6 +108,8 @@ class EmbeddedValkey:
             "auto-aof-rewrite-min-size": "256mb",
             "rdbcompression": "no",
             "save": "",
+            # Its histograms, a megabyte, would count as data that a rewrite of the log needs room for.
+            "latency-tracking": "no",
             "maxmemory-policy": "noeviction",
             "pidfile": "valkey.pid",
             "loglevel": "warning",
@@ -171,8 +171,7 @@ class EmbeddedValkey:
                 self._client.config_set(*(word for pair in options.items() for word in pair))
                 self._options = options
             self._log.note_length()
-            if time.monotonic() > self._next_rewrite and self._disk.wants_rewrite(self._info):
-                self._next_rewrite = time.monotonic() + _REWRITE_PAUSE
+            if self._disk.wants_rewrite(self._info, time.monotonic()):
                 self._client.bgrewriteaof()
 
     def _end_process(self) -> None:

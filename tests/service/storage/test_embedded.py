@@ -12,7 +12,7 @@ import pytest
 from redis import Redis
 
 from service.storage.data_folder import EmbeddedError
-from service.storage.disk import DiskGuard
+from service.storage.disk import DiskGuard, measure
 from service.storage.embedded import EmbeddedValkey
 from tests.support.commands import run
 from tests.support.series import history, noise, ok, path, send
@@ -35,6 +35,13 @@ def fill(api, names, until):
 
 def warnings(api):
     return ok(api.get("/v1/storage"))["warnings"]
+
+
+def log_size(folder):
+    try:
+        return sum(file.stat().st_size for file in folder.glob("appendonlydir/*"))
+    except FileNotFoundError:  # A rewrite has just ended.
+        return log_size(folder)
 
 
 def test_memory_is_warned_of_before_it_runs_out_and_deletes_make_room(tmp_path, caplog, monkeypatch):
@@ -70,7 +77,7 @@ def test_a_full_disk_refuses_new_data_keeps_reads_and_is_freed_by_deletes(spawn,
         assert all(history(api, name)["values"] == ROWS for name in (names[0], names[-1]))
         for name in names:
             ok(api.delete(path(name)), 204)
-        eventually(lambda: sum(file.stat().st_size for file in disk.glob("data/appendonlydir/*")) < MIB)
+        eventually(lambda: log_size(disk / "data") < MIB)
 
     names = []
     assert fill(api, names, lambda: warnings(api)) is None
@@ -90,14 +97,28 @@ def test_a_full_disk_refuses_new_data_keeps_reads_and_is_freed_by_deletes(spawn,
     assert "Data is lost" not in server.log()
 
 
-def test_what_was_deleted_during_a_rewrite_is_given_back_by_one_more(tmp_path):
+@pytest.mark.parametrize(
+    ("looks", "rewrites"),
+    [
+        pytest.param([(0, 40, 1), (1, 1, 1), (2, 1, 0), (9, 1, 0)], [2], id="during a rewrite"),
+        pytest.param([(0, 40, 0), (1, 1, 0), (1.5, 40, 0), (2, 1, 0), (4, 1, 0), (9, 1, 0)], [1, 4], id="in the pause"),
+    ],
+)
+def test_what_was_deleted_while_no_rewrite_could_start_is_given_back_by_the_next(tmp_path, looks, rewrites):
     guard, log = DiskGuard(tmp_path, 0), {"aof_current_size": 40 * MIB, "aof_base_size": 40 * MIB}
 
-    def wanted(data, rewriting):
+    def wanted(second, data, rewriting):
         sizes = {"used_memory": data * MIB, "used_memory_dataset": data * MIB}
-        return guard.wants_rewrite(log | sizes | {"aof_rewrite_in_progress": rewriting})
+        return guard.wants_rewrite(log | sizes | {"aof_rewrite_in_progress": rewriting}, second)
 
-    assert [wanted(40, 1), wanted(1, 1), wanted(1, 0), wanted(1, 0)] == [False, False, True, False]
+    assert [look[0] for look in looks if wanted(*look)] == rewrites
+
+
+def test_an_emptied_store_needs_little_room_for_its_rewrite(tmp_path):
+    with opened(tmp_path) as client, Server(data_dir=tmp_path) as server:
+        send(server.api, "gone", ROWS)
+        ok(server.api.delete(path("gone")), 204)
+        eventually(lambda: measure(tmp_path, client.info("memory")).data < MIB // 2)
 
 
 def test_a_size_that_has_wrapped_round_does_not_fill_the_disk(tmp_path):
