@@ -3,20 +3,32 @@
 import asyncio
 import json
 import re
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
 from functools import partial
 from typing import Annotated, Any, Literal
 from urllib.parse import parse_qs
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, FastAPI, Query, Request, Response
 
 from service.common.problems import MEDIA_TYPE, Problem
 from service.common.times import now
 from service.ingest.line_protocol import parse_lines
+from service.ingest.metadata import Metadata
 from service.ingest.remote_write import parse_write_request
 from service.ingest.samples import Samples, store
 
-router = APIRouter(tags=["integrations"])
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    app.state.metadata = Metadata(app.state.streams)
+    try:
+        yield
+    finally:
+        await app.state.metadata.close()
+
+
+router = APIRouter(tags=["integrations"], lifespan=_lifespan)
 
 _INFLUX_CODES = {400: "invalid", 413: "request too large", 503: "unavailable"}
 _INFLUX_HEADERS = {"X-Influxdb-Version": "2.0.0", "X-Influxdb-Build": "driftwire"}
@@ -102,6 +114,8 @@ async def _ingest(request: Request, parse: Callable[[bytes, Samples], None]) -> 
         _ = samples.sorted_out
 
     await asyncio.to_thread(read)
+    if samples.types:
+        await state.metadata.take(samples.types)
     await store(state.streams, samples)
     if samples.fault_count:
         raise Problem(400, f"partial write: {samples.causes()}. Everything else was stored.", "body")

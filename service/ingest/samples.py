@@ -148,8 +148,6 @@ def _too_large(limit: str) -> Problem:
 async def store(streams: Streams, samples: Samples) -> list[str]:
     """Raises a 503 if the sender should send the samples again. Returns the streams that refuse them for good."""
     refused = []
-    if samples.types:
-        await streams.context.metric_types.note(samples.types)
     for name, outcome in (await streams.ingest_many(*samples.sorted_out)).items():
         if not isinstance(outcome, Problem):
             continue

@@ -15,9 +15,14 @@ class MetricTypes:
     def __init__(self, redis: Client) -> None:
         self._redis = redis
 
-    async def note(self, types: dict[str, MetricType]) -> None:
-        if (room := _MOST_METRICS - await self._redis.hlen(keys.METRIC_TYPES)) > 0:
-            await self._redis.hset(keys.METRIC_TYPES, mapping=dict(islice(types.items(), room)))
+    async def note(self, types: dict[str, MetricType]) -> dict[str, MetricType]:
+        """Returns those of metrics that had none."""
+        room = _MOST_METRICS - await self._redis.hlen(keys.METRIC_TYPES)
+        if not (noted := dict(islice(types.items(), max(room, 0)))):
+            return {}
+        known = await self.of(noted)
+        await self._redis.hset(keys.METRIC_TYPES, mapping={**noted})
+        return {metric: kind for metric, kind in noted.items() if metric not in known}
 
     async def of(self, metrics: Collection[str]) -> dict[str, MetricType]:
         stored = await self._redis.hmget(keys.METRIC_TYPES, list(metrics)) if metrics else []

@@ -13,7 +13,8 @@ MetricType = Literal["counter", "gauge"]
 
 _ESCAPED = re.compile('[\\\\"\x00-\x1f\x7f-\x9f\u2028\u2029]')
 _ESCAPED_IN_NAMES = re.compile("[\\\\={\x00-\x1f\x7f-\x9f\u2028\u2029]")
-_CUT_NAME = re.compile(r"((?:\\.|[^\\{])++)\{.*~[0-9a-f]{16}")
+_METRIC = re.compile(r"(?:\\.|[^\\{])++")
+_CUT_NAME = re.compile("(" + _METRIC.pattern + r")\{.*~[0-9a-f]{16}")
 _TITLE_LENGTH = 250
 
 
@@ -48,6 +49,11 @@ class LabelSet:
 
 def escape_name(text: str) -> str:
     return _ESCAPED_IN_NAMES.sub(_escape, text)
+
+
+def metric_of(name: str) -> str:
+    """A stream's name up to its labels."""
+    return found[0] if (found := _METRIC.match(name)) else ""
 
 
 def series_of(name: str, labels: dict[str, str]) -> Series:

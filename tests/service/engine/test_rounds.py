@@ -145,9 +145,47 @@ def test_a_name_or_the_first_values_make_a_counter_unless_a_rule_or_later_values
     assert stored_alarms(api, "net.bytes") == stored_alarms(api, "net.sent_total") == []
 
 
-def test_metadata_comes_before_the_name(api):
-    families = {b"said_uptime": 1, b"said_swap_total": 2}
+COUNTER, GAUGE = 1, 2
+
+
+def declare(api, families):
     ok(write(api, b"".join(nested(3, bytes([8, kind]) + nested(2, name)) for name, kind in families.items())), 204)
+
+
+@pytest.mark.parametrize("before", [10, 80])
+def test_metadata_that_comes_after_the_series_replaces_a_guess_and_nothing_else(serve, before):
+    api = serve().api
+    ok(api.put("/v1/rules/ruled", json={"streams": "*ruled*", "type": "counter"}))
+    ok(api.put(path("memory"), json={}))
+    filling = np.minimum(10_000 + np.random.default_rng(0).poisson(5, 400).cumsum(), 11_000).tolist()
+    sent = [("memory", "a"), ("memory", "ruled"), ("memory_other", "a"), ("faults", "a")]
+
+    def post(ticks):
+        lines = (
+            f"{metric},host={host} v={0 if metric == 'faults' else filling[tick]} {START + tick}"
+            for tick in ticks
+            for metric, host in sent
+        )
+        ok(api.post("/write?precision=s", content="\n".join(lines)), 204)
+
+    post(range(before))
+    declare(api, {b"memory.v": GAUGE, b"faults.v": COUNTER, b"memory": COUNTER})
+    post(range(before, 400))
+    assert types(api, "") == {
+        'memory.v{host="a"}': "gauge",
+        'memory.v{host="ruled"}': "counter",
+        'memory_other.v{host="a"}': "counter",
+        'faults.v{host="a"}': "counter",
+        "memory": "gauge",
+    }
+    assert history(api, 'memory.v{host="a"}')["values"] == filling
+    stalled = {alarm["stream"] for alarm in ok(api.get("/v1/alarms"))["items"] if "stalled" in alarm["summary"]}
+    assert stalled == {'memory.v{host="ruled"}', 'memory_other.v{host="a"}'}
+
+
+def test_metadata_comes_before_the_name(api):
+    families = {b"said_uptime": COUNTER, b"said_swap_total": GAUGE}
+    declare(api, families)
     ok(write(api, b"".join(series({"__name__": name.decode()}, 1.0) for name in families)), 204)
     assert types(api, "said_") == {"said_uptime": "counter", "said_swap_total": "gauge"}
 
