@@ -53,11 +53,12 @@ def second_moments(series: np.ndarray, slope: float) -> tuple[np.ndarray, np.nda
     rows = n - skipped
     # Row 0 is the series, led by copies of its first value; the others are its moving averages one tick earlier.
     table = np.empty((1 + len(GAINS), LAGS + n))
+    rise = 0.5 * slope * (n - 1)  # Left in, it would cancel away the faint noise of a steep ramp.
     for t in range(LAGS):
-        table[0, t] = series[0]
+        table[0, t] = series[0] + rise
     fast = medium = slow = table[0, 0]
     for t in range(n):
-        value, at = series[t] - slope * t, np.uint64(LAGS + t)  # Unsigned, so that it needs no test for wrapping.
+        value, at = series[t] + rise - slope * t, np.uint64(LAGS + t)  # Unsigned, so it needs no test for wrapping.
         table[0, at], table[1, at], table[2, at], table[3, at] = value, fast, medium, slow
         gains = _EARLY_GAINS[min(t, len(_EARLY_GAINS) - 1)]
         fast = (1.0 - gains[0]) * fast + gains[0] * value
@@ -83,6 +84,8 @@ def second_moments(series: np.ndarray, slope: float) -> tuple[np.ndarray, np.nda
     for i in range(FEATURES + 1):
         for j in range(i + 1):
             moments[i, j] = moments[j, i] = moments[i, j] - rows * means[i] * means[j]
+    for i in range(FEATURES + 1):
+        means[i] -= rise
     return moments, means, rows
 
 

@@ -67,6 +67,16 @@ def test_a_ramp_on_a_wandering_level_is_caught():
     assert any(3000 < alarm.index < 3050 and alarm.direction == "up" for alarm in detectors.Auto().update(values))
 
 
+@pytest.mark.parametrize("jitter", [1e-8, 1e-6, 1e-5])
+@pytest.mark.parametrize("wanders", [False, True])
+def test_a_steep_ramp_with_faint_noise_keeps_the_promise_and_its_end_pages(jitter, wanders):
+    noise = jitter * np.random.default_rng(0).normal(size=(5, 3050))
+    ramps = 2.0 * np.minimum(np.arange(3050), 3000) + (noise.cumsum(axis=1) if wanders else noise)
+    alarms = [alarm for ramp in ramps for alarm in detectors.Auto().update(ramp)]
+    assert sum(alarm.index <= 3000 for alarm in alarms) <= 2
+    assert sum(3000 < alarm.index <= 3006 and not alarm.routine for alarm in alarms) == 5
+
+
 def test_retuning_changes_the_threshold_and_keeps_what_was_learned():
     detector = detectors.Auto(arl=1000)
     detector.update(np.random.default_rng(0).normal(size=150))
