@@ -8,14 +8,14 @@ import numpy as np
 from detectors.jit import inline, kernel
 from detectors.online.channel.record import GIVEN
 from detectors.online.cycles import cycle, memory
-from detectors.online.lookouts import NONE, freeze, jump, move, reach, rhythm
+from detectors.online.lookouts import NONE, STAY, freeze, jump, move, reach, rhythm
 from detectors.online.numerics import noise
 from detectors.online.preprocess import forecast, plain, ranks, recent, trust
 from detectors.online.preprocess.model import fit
 from detectors.online.preprocess.recent import WINDOW
 
 LARGEST = 1e300  # Leaves room to add and subtract.
-HELD_BACK, HELD_BACK_PART = 24, 8  # The newest values are not fitted: the model must not explain a new change away.
+HELD_BACK, HELD_BACK_PART = 24, 8  # At most so many of a window's newest values, and this part, are not fitted.
 REFIT_PART, SOONEST_REFIT = 4, 8  # A young regime is fitted again each time that it has grown by this part.
 WHITE_CARRY = 0.3  # Up to which an explained stream counts as independent.
 JUMP_GRAINS, JUMP_MOVES = 2.5, 1.5  # A jump must exceed so many of a sensor's steps, and so many usual moves.
@@ -75,13 +75,20 @@ def _close_trust_blocks(channel: Any) -> None:
     _refresh_trust(channel)
 
 
+@inline
+def _held_back(channel: Any, length: int) -> int:
+    """A model must not explain a new change away. On a restless stream it waits only for the lookouts."""
+    is_steady = trust.is_explained(channel.trust, channel.model)
+    return min(HELD_BACK if is_steady else STAY, length // HELD_BACK_PART)
+
+
 @kernel
 def refit(channel: Any) -> None:
     """Fit anew, and rank from now on among the errors that the new model makes on the window."""
     model, count, age = channel.model, channel.recent.count, channel.recent.age
     length, first_fit = min(age, WINDOW), age <= channel.recent.warmup
     window = recent.latest(channel.recent.values, count, length)
-    fitted = length - (0 if first_fit else min(HELD_BACK, length // HELD_BACK_PART))
+    fitted = length - (0 if first_fit else _held_back(channel, length))
     fit(model, channel.lessons, window[:fitted], age % WINDOW == 0, False, age < min(count, WINDOW))
     _refresh_trust(channel)
     for i in range(WINDOW if length < WINDOW else 0):
